@@ -18,7 +18,8 @@ mod simulation;
 
 pub use analysis::{
     Analysis, Check, DecodeError, Event, Options, Position, Progress, Query, QueryError, Rltc,
-    Semantics, State, StateKind, Step, StepKind, SynthesisError, Tracker, Transition, Violation,
+    Semantics, State, StateKind, Step, StepKind, SynthesisError, Timeout, Tolerance, Tracker,
+    Transition, Violation,
 };
 pub use constraint::{Constraint, Node};
 pub use formats::{Diagnostic, Format, ImportOptions, ReadError, Source, read, to_ltc};

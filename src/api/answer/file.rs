@@ -27,7 +27,9 @@ impl ParsedFile {
         let source =
             read_for(&request.file_name, &request.source, &import_options, wanted.deadline)?;
         let semantics = wanted.semantics.unwrap_or_default();
-        Analysis::ensure_defined(&source.model, semantics)?;
+        let mut options = crate::Options::default();
+        options.semantics = semantics;
+        Analysis::ensure_defined(&source.model, &options)?;
         let deadline = wanted.deadline.or(source.model.deadline());
         let key = deadline.map(|deadline| AnalysisKey::new(semantics, deadline, wanted.max_states));
         Ok(Self { source, import_options, key, limit })

@@ -31,6 +31,27 @@ impl Check {
     }
 }
 
+/// How many failures a run can take from now on, and still be on time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tolerance {
+    /// It can miss its deadline even if nothing fails.
+    None,
+    /// This many, and no more. The search ends at 1,000.
+    Failures(u32),
+    /// Any number.
+    Unlimited,
+}
+
+/// A timeout that can fire.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Timeout {
+    /// The event that reports it.
+    pub event: String,
+    /// Whether it can fire at a point after which the run can only fail.
+    pub is_fatal: bool,
+}
+
 /// Why a check does not pass.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]

@@ -7,6 +7,7 @@ mod assume;
 mod check;
 mod encoding;
 mod error;
+mod failures;
 mod infeasible;
 mod locate;
 mod lts;
@@ -28,7 +29,9 @@ use std::sync::OnceLock;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use advice::{AdviceInput, AdvisedCall};
-pub use answer::{Check, Rltc, State, StateKind, Step, StepKind, Transition, Violation};
+pub use answer::{
+    Check, Rltc, State, StateKind, Step, StepKind, Timeout, Tolerance, Transition, Violation,
+};
 pub use error::{DecodeError, QueryError, SynthesisError};
 pub use options::{Options, Progress, Semantics};
 pub use query::{Event, Position, Query};
@@ -105,8 +108,8 @@ impl Analysis {
 
     /// Refuses a model with a construct that `semantics` does not define.
     #[doc(hidden)]
-    pub fn ensure_defined(model: &Model, semantics: Semantics) -> Result<(), SynthesisError> {
-        match semantics {
+    pub fn ensure_defined(model: &Model, options: &Options) -> Result<(), SynthesisError> {
+        match options.semantics {
             Semantics::WallClock => Ok(()),
             Semantics::Paper => paper::ensure_supported(&Program::compile(model)),
         }

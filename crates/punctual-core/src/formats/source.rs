@@ -4,8 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Diagnostic, Format};
 use crate::model::problem::MOST_SHOWN;
-use crate::model::tree::statements;
-use crate::model::{Activity, EventInfo, Model, Statement, events};
+use crate::model::{Activity, EventInfo, Model, Statement, events, reported};
 
 /// A file that has been read.
 #[derive(Clone, Debug)]
@@ -50,7 +49,7 @@ impl Source {
             None if unlisted.contains(&statement.label) => Vec::new(),
             None => events(statement),
         };
-        statements(&self.model.workflow().body).flat_map(listed).collect()
+        reported(&self.model.workflow().body).flat_map(listed).collect()
     }
 
     /// A sentence for each wait for a callback that no timeout bounds. Past a hundred, a last one

@@ -40,7 +40,9 @@ fn defaults(all: &[&Statement], open: impl Fn(&Statement) -> bool) -> Vec<Option
         taken.claim(all[index], "");
     }
     pending.retain(|&index| match &all[index].activity {
-        Activity::Invoke(service) | Activity::Receive(service) if !taken.has(service) => {
+        Activity::Invoke(service) | Activity::MayFail(service) | Activity::Receive(service)
+            if !taken.has(service) =>
+        {
             taken.claim(all[index], service);
             defaults[index] = Some(service.clone());
             false
@@ -57,7 +59,9 @@ fn defaults(all: &[&Statement], open: impl Fn(&Statement) -> bool) -> Vec<Option
 
 fn stem(statement: &Statement) -> String {
     match &statement.activity {
-        Activity::Invoke(service) | Activity::Receive(service) => service.clone(),
+        Activity::Invoke(service) | Activity::MayFail(service) | Activity::Receive(service) => {
+            service.clone()
+        }
         Activity::Send(service) => format!("send_{service}"),
         Activity::Set { variable, .. } => format!("set_{variable}"),
         Activity::Throw(fault) => format!("throw_{fault}"),
@@ -68,7 +72,11 @@ fn stem(statement: &Statement) -> String {
         Activity::Reply => "reply".into(),
         Activity::Wait(_) => "wait".into(),
         Activity::If { .. } => "if".into(),
-        Activity::Flow(_) => "flow".into(),
+        Activity::Flow(_) | Activity::Copies { .. } => "flow".into(),
+        Activity::Race { .. } => "race".into(),
+        Activity::Retry(_) => "retry".into(),
+        Activity::Failure => "failure".into(),
+        Activity::Step => "step".into(),
         Activity::Repeat { .. } => "repeat".into(),
         Activity::Within { .. } => "within".into(),
         Activity::Try { .. } => "try".into(),

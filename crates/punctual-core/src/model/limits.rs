@@ -22,6 +22,8 @@ pub const CONDITION_NESTING: SizeLimit = SizeLimit { most: 250, counted: "levels
 /// The branches of a flow that uses `after`. Their order takes a bit for each pair.
 pub const ORDERED_BRANCHES: SizeLimit =
     SizeLimit { most: 20_000, counted: "branches in a flow that uses `after`" };
+/// The branches of a race. Its bound has a term for each branch and each number of them that have ended.
+pub const RACE_BRANCHES: SizeLimit = SizeLimit { most: 100, counted: "branches in a race" };
 /// The length of a name.
 pub const NAME_LENGTH: SizeLimit = SizeLimit { most: 500, counted: "characters in a name" };
 /// The length of a label. A default label is a name with a little added.

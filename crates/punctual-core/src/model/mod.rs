@@ -8,6 +8,7 @@ pub(crate) mod labels;
 pub(crate) mod limits;
 pub(crate) mod problem;
 mod process;
+pub(crate) mod retry;
 mod time;
 pub(crate) mod tree;
 mod validated;
@@ -16,11 +17,12 @@ pub(crate) use check::{callback_note, late_retry_message};
 pub use condition::{Assumption, Comparison, Condition, LinearSum, Operand, Value};
 pub use duration::ParseTimeError;
 pub use events::EventInfo;
-pub(crate) use events::{alarm_suffix, events};
+pub(crate) use events::{EarlyEnd, alarm_suffix, early_ends, events, reported};
 pub use problem::Problem;
 pub use process::{
     Activity, Alarm, Block, Branch, Handler, MessageArm, Span, Statement, Variable, Workflow,
 };
+pub use retry::Retry;
 pub use time::{Time, Timer};
 pub use validated::Model;
 

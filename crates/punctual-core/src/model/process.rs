@@ -1,6 +1,6 @@
 //! The tree of statements.
 
-use super::{Assumption, Condition, Time, Timer, Value};
+use super::{Assumption, Condition, Retry, Time, Timer, Value};
 
 /// A range of bytes in the decoded source text.
 ///
@@ -32,8 +32,19 @@ pub struct Workflow {
     pub name: String,
     /// The time within which a run must end.
     pub deadline: Option<Time>,
-    /// A bound on the engine's own time after each communication step.
+    /// Whether the deadline is for the first reply, in a run that has one.
+    pub until_reply: bool,
+    /// Whether a timeout after which a run can only fail is as bad as a bad activity.
+    pub must_succeed: bool,
+    /// The most failures in one run.
+    pub failures: Option<u32>,
+    /// A bound on the engine's own time at each [`Activity::Step`]. In a workflow without any, it
+    /// applies after each communication step.
     pub overhead: Time,
+    /// How late any timer may fire.
+    pub lateness: Time,
+    /// The stipulated time of each service that is given no other.
+    pub default_time: Option<Time>,
     /// The declared variables.
     pub variables: Vec<Variable>,
     /// Relations that the stipulated response times must meet.
@@ -75,6 +86,8 @@ pub enum Activity {
     Empty,
     /// Calls a service and waits for its answer.
     Invoke(String),
+    /// Like `Invoke`, but the call may instead end with the fault `failed`.
+    MayFail(String),
     /// Calls a service without waiting.
     Send(String),
     /// Waits for a service's message.
@@ -108,6 +121,22 @@ pub enum Activity {
     },
     /// Runs branches in parallel, and ends when all have.
     Flow(Vec<Branch>),
+    /// Runs branches in parallel until some have ended, and cancels the rest.
+    Race {
+        /// How many must end. A branch that ends by a fault does not count.
+        needed: u64,
+        /// The branches, none of which comes after another.
+        branches: Vec<Branch>,
+    },
+    /// Runs copies of a block in parallel, and ends when all have.
+    Copies {
+        /// The number of copies; at least 1.
+        count: u64,
+        /// One copy.
+        body: Block,
+    },
+    /// Runs a block again if it fails.
+    Retry(Box<Retry>),
     /// Runs a block several times.
     Repeat {
         /// The number of rounds.
@@ -139,6 +168,11 @@ pub enum Activity {
     Exit,
     /// Ends a run that has passed an assumed bound. Until a run gets here, it counts as an exit.
     Cutoff,
+    /// Marks its block as a way that counts as one failure. It stands first in a block that a run
+    /// need not enter.
+    Failure,
+    /// Lets the engine take its overhead.
+    Step,
 }
 
 /// An `on` arm of a pick.

@@ -16,6 +16,9 @@ impl Time {
     /// No time at all.
     pub const ZERO: Self = Self(0);
 
+    /// As a stipulated time: nothing bounds the service. It is the longest span that there is.
+    pub const NEVER: Self = Self(u64::MAX);
+
     /// A span of `nanos` nanoseconds.
     pub const fn from_nanos(nanos: u64) -> Self {
         Self(nanos)

@@ -13,7 +13,9 @@ impl Statement {
     /// The services whose answer this statement itself waits for.
     pub fn awaited(&self) -> Vec<&str> {
         match &self.activity {
-            Activity::Invoke(service) | Activity::Receive(service) => vec![service],
+            Activity::Invoke(service) | Activity::MayFail(service) | Activity::Receive(service) => {
+                vec![service]
+            }
             Activity::Pick { messages, .. } => messages.iter().map(|arm| &*arm.service).collect(),
             _ => Vec::new(),
         }
@@ -31,8 +33,11 @@ impl Activity {
                 .map(|arm| &arm.body)
                 .chain(alarms.iter().map(|arm| &arm.body))
                 .collect(),
-            Self::Flow(branches) => branches.iter().map(|branch| &branch.body).collect(),
-            Self::Repeat { body, .. } => vec![body],
+            Self::Flow(branches) | Self::Race { branches, .. } => {
+                branches.iter().map(|branch| &branch.body).collect()
+            }
+            Self::Repeat { body, .. } | Self::Copies { body, .. } => vec![body],
+            Self::Retry(retry) => std::iter::once(&retry.body).chain(&retry.otherwise).collect(),
             Self::Try { body, handlers } => {
                 std::iter::once(body).chain(handlers.iter().map(|handler| &handler.body)).collect()
             }
@@ -48,8 +53,13 @@ impl Activity {
             Self::Pick { messages, alarms } => (messages.iter_mut().map(|arm| &mut arm.body))
                 .chain(alarms.iter_mut().map(|arm| &mut arm.body))
                 .collect(),
-            Self::Flow(branches) => branches.iter_mut().map(|it| &mut it.body).collect(),
-            Self::Repeat { body, .. } => vec![body],
+            Self::Flow(branches) | Self::Race { branches, .. } => {
+                branches.iter_mut().map(|it| &mut it.body).collect()
+            }
+            Self::Repeat { body, .. } | Self::Copies { body, .. } => vec![body],
+            Self::Retry(retry) => {
+                std::iter::once(&mut retry.body).chain(&mut retry.otherwise).collect()
+            }
             Self::Try { body, handlers } => {
                 std::iter::once(body).chain(handlers.iter_mut().map(|it| &mut it.body)).collect()
             }
@@ -66,12 +76,33 @@ impl Activity {
         }
     }
 
+    /// Whether these are copies that can differ in more than their speed. The slowest then says
+    /// nothing about the others, so a run reports only how all of them have ended.
+    pub fn is_opaque(&self) -> bool {
+        let Self::Copies { count: 2.., body } = self else { return false };
+        statements(body).any(|it| {
+            it.bad
+                || !matches!(
+                    it.activity,
+                    Self::Empty
+                        | Self::Step
+                        | Self::Invoke(_)
+                        | Self::Wait(_)
+                        | Self::Reply
+                        | Self::Flow(_)
+                        | Self::Copies { .. }
+                        | Self::Repeat { up_to: false, .. }
+                )
+        })
+    }
+
     /// Whether the activity itself can be marked bad. Any other follows a lone `bad`.
     pub fn can_be_bad(&self) -> bool {
         matches!(
             self,
             Self::Empty
                 | Self::Invoke(_)
+                | Self::MayFail(_)
                 | Self::Send(_)
                 | Self::Receive(_)
                 | Self::Reply
@@ -83,11 +114,22 @@ impl Activity {
 
 /// Every statement in a block, at any depth, each before those inside it.
 pub fn statements(block: &[Statement]) -> impl Iterator<Item = &Statement> {
+    walk(block, |_| true)
+}
+
+/// Like [`statements`], without those inside an activity that `enters` rejects.
+pub(super) fn walk(
+    block: &[Statement],
+    enters: impl Fn(&Activity) -> bool,
+) -> impl Iterator<Item = &Statement> {
     let mut open = vec![block.iter()];
     std::iter::from_fn(move || {
         loop {
             if let Some(statement) = open.last_mut()?.next() {
-                open.extend(statement.activity.blocks().into_iter().rev().map(|it| it.iter()));
+                if enters(&statement.activity) {
+                    let blocks = statement.activity.blocks();
+                    open.extend(blocks.into_iter().rev().map(|it| it.iter()));
+                }
                 return Some(statement);
             }
             open.pop();
@@ -101,6 +143,19 @@ pub fn for_each_mut(block: &mut Block, visit: &mut impl FnMut(&mut Statement)) {
         visit(statement);
         for inner in statement.activity.blocks_mut() {
             deeper(|| for_each_mut(inner, visit));
+        }
+    }
+}
+
+/// Lets each call in the block of a retry fail. `retried` tells whether `block` lies in one.
+pub(super) fn let_retried_calls_fail(block: &mut Block, retried: bool) {
+    for Statement { activity, .. } in block {
+        if let (Activity::Invoke(service), true) = (&mut *activity, retried) {
+            *activity = Activity::MayFail(mem::take(service));
+        }
+        let is_retry = matches!(activity, Activity::Retry(_));
+        for (index, inner) in activity.blocks_mut().into_iter().enumerate() {
+            deeper(|| let_retried_calls_fail(inner, retried || (is_retry && index == 0)));
         }
     }
 }

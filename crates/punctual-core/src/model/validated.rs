@@ -5,8 +5,8 @@ use std::sync::Arc;
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
-use super::events::events;
-use super::tree::statements;
+use super::events::{events, reported};
+use super::tree::{let_retried_calls_fail, statements};
 use super::{Activity, EventInfo, Problem, Statement, Time, Workflow, check, labels};
 
 /// A valid workflow, in which every statement has its own label.
@@ -16,6 +16,7 @@ use super::{Activity, EventInfo, Problem, Statement, Time, Workflow, check, labe
 pub struct Model {
     workflow: Arc<Workflow>,
     plain: Option<Arc<Model>>,
+    detailed: Option<Arc<Model>>,
 }
 
 impl PartialEq for Model {
@@ -29,12 +30,13 @@ impl Model {
     #[doc(hidden)]
     pub fn new(mut workflow: Workflow) -> Result<Self, Vec<Problem>> {
         check::size(&workflow).map_err(|problem| vec![problem])?;
+        let_retried_calls_fail(&mut workflow.body, false);
         labels::assign_defaults(&mut workflow.body);
         let problems = check::errors(&workflow);
         if !problems.is_empty() {
             return Err(problems);
         }
-        Ok(Self { workflow: Arc::new(workflow), plain: None })
+        Ok(Self { workflow: Arc::new(workflow), plain: None, detailed: None })
     }
 
     /// A model of the same runs within the assumed bounds, which also follows those that pass one.
@@ -46,6 +48,19 @@ impl Model {
     /// no `cutoff`.
     pub(crate) fn plain(&self) -> &Self {
         self.plain.as_deref().unwrap_or(self)
+    }
+
+    /// Adds a model of the same file that counts each failure and each step of the engine.
+    #[doc(hidden)]
+    pub fn with_detail(self, detailed: Self) -> Self {
+        Self { detailed: Some(Arc::new(detailed)), ..self }
+    }
+
+    /// The model that tells failures from timeouts, and marks the engine's steps. A state machine
+    /// has one of its own, since state ids and events are tied to the shape of its coarser model.
+    #[doc(hidden)]
+    pub fn detailed(&self) -> &Self {
+        self.detailed.as_deref().unwrap_or(self)
     }
 
     #[doc(hidden)]
@@ -96,6 +111,6 @@ impl Model {
 
     /// The events that move a run on, in source order.
     pub fn events(&self) -> Vec<EventInfo> {
-        statements(&self.workflow.body).flat_map(events).collect()
+        reported(&self.workflow.body).flat_map(events).collect()
     }
 }

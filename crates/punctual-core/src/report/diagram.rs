@@ -111,6 +111,12 @@ impl Diagram {
 
 fn heading(activity: &Activity) -> (&'static str, String) {
     match activity {
+        Activity::MayFail(_)
+        | Activity::Race { .. }
+        | Activity::Copies { .. }
+        | Activity::Retry(_)
+        | Activity::Failure
+        | Activity::Step => unimplemented!(),
         Activity::Empty => ("empty", String::new()),
         Activity::Invoke(service) => ("invoke", service.clone()),
         Activity::Send(service) => ("send", service.clone()),

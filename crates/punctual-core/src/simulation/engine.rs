@@ -122,6 +122,12 @@ impl<'e, 'm, 'a> Engine<'e, 'm, 'a> {
         let label = statement.label.as_str();
         self.is_bad |= statement.bad;
         match &statement.activity {
+            Activity::MayFail(_)
+            | Activity::Race { .. }
+            | Activity::Copies { .. }
+            | Activity::Retry(_)
+            | Activity::Failure
+            | Activity::Step => unimplemented!(),
             Activity::Empty => self.threads.ready.push(thread),
             Activity::Invoke(_) => self.held.invokes.push_back((thread, statement)),
             Activity::Send(service) if self.services.is_awaited(service) => {

@@ -118,6 +118,7 @@ impl<'a> Compiler<'a> {
             }
             Activity::Exit => NodeKind::Exit,
             Activity::Cutoff => NodeKind::Cutoff,
+            _ => unimplemented!("the analysis of this statement"),
         };
         self.close(id, kind)
     }

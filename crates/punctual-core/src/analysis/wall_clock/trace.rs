@@ -48,3 +48,18 @@ impl Analysis {
         Some(Trace { ops, steps, end, bad, way_to_bad, reached })
     }
 }
+
+/// The bounds of a run that has not begun, for several limits on failures.
+pub(crate) struct Traces {
+    /// The bound without a limit. Its `ops` and `steps` serve the others too.
+    pub(crate) unlimited: Trace,
+    /// `end`, `bad` and `way_to_bad` with at most 0, 1, … failures.
+    pub(crate) limited: Vec<[Expr; 3]>,
+}
+
+impl Analysis {
+    /// The worst case with at most 0, 1, … `most` failures, and without a limit.
+    pub(crate) fn traces_by_failures(&self, _most: u32, _max_ops: usize) -> Option<Traces> {
+        unimplemented!()
+    }
+}

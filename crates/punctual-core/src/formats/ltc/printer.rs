@@ -85,6 +85,12 @@ impl Printer<'_> {
             self.text += "bad ";
         }
         match &statement.activity {
+            Activity::MayFail(_)
+            | Activity::Race { .. }
+            | Activity::Copies { .. }
+            | Activity::Retry(_)
+            | Activity::Failure
+            | Activity::Step => unimplemented!(),
             Activity::Empty => self.text += if statement.bad { "bad" } else { "empty" },
             Activity::Invoke(service) => self.text += &format!("invoke {}", name(service)),
             Activity::Send(service) => self.text += &format!("send {}", name(service)),

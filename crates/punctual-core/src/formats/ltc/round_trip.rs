@@ -161,7 +161,15 @@ fn workflow() -> impl Strategy<Value = Workflow> {
                 span,
             });
             let assumptions = assumptions.collect();
-            Workflow { name, deadline, overhead, variables: variables.into(), assumptions, body }
+            Workflow {
+                name,
+                deadline,
+                overhead,
+                variables: variables.into(),
+                assumptions,
+                body,
+                ..Workflow::default()
+            }
         },
     )
 }

@@ -7,13 +7,14 @@
 use indexmap::{IndexMap, IndexSet};
 
 use super::attempt::Phase;
-use super::backoff::{LONGEST, MAX_DELAYS, delays};
+use super::backoff::delays;
 use super::ways::{AttemptGraph, Ways};
 use super::{Lowering, MachineGraph};
 use crate::formats::asl::control::Node;
 use crate::formats::asl::definition::{Amount, State, StateType};
 use crate::formats::asl::writer::{Origin, equals};
 use crate::model::problem::quote;
+use crate::model::retry::{LONGEST, MAX_DELAYS};
 use crate::model::{Activity, Block, Problem, Time, Timer};
 
 /// Up to this many retries, each has an event of its own even if the delay stays the same.
