@@ -157,6 +157,7 @@ async fn beside_jobs(server: &Server, smis: &AnalysisRef) -> Result {
         semantics: Semantics::Paper.into(),
         deadline: None,
         max_states: i32::MAX,
+        ..Default::default()
     };
     let workers = (std::thread::available_parallelism()?.get() / 2).max(2);
     for _ in 0..SLICES {

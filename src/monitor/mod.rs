@@ -136,6 +136,7 @@ impl<'a> Monitor<'a> {
     }
 
     /// Sets the longest that a service may take. A call that is open keeps its time if that was longer.
+    /// [`Duration::MAX`] means that nothing bounds the service.
     pub fn stipulate(&mut self, service: &str, time: Duration) {
         let time = duration(exact(time));
         self.history.stipulated.insert(service.into(), time);

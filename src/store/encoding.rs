@@ -47,16 +47,43 @@ struct StoredKey {
     deadline_ns: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     max_states: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    failures: Option<u32>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    must_succeed: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    until_reply: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    overhead_ns: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    lateness_ns: Option<u64>,
 }
 
 pub(super) fn encode_key(key: &AnalysisKey) -> Result<String> {
-    let AnalysisKey { semantics, deadline, max_states } = *key;
-    encode(&StoredKey { semantics, deadline_ns: deadline.as_nanos(), max_states })
+    encode(&StoredKey {
+        semantics: key.semantics,
+        deadline_ns: key.deadline.as_nanos(),
+        max_states: key.max_states,
+        failures: key.failures,
+        must_succeed: key.must_succeed,
+        until_reply: key.until_reply,
+        overhead_ns: key.overhead.map(Time::as_nanos),
+        lateness_ns: Some(key.lateness.as_nanos()).filter(|&it| it > 0),
+    })
 }
 
 pub(super) fn decode_key(text: &str) -> Result<AnalysisKey> {
-    let StoredKey { semantics, deadline_ns, max_states } = decode(text)?;
-    Ok(AnalysisKey { semantics, deadline: Time::from_nanos(deadline_ns), max_states })
+    let stored: StoredKey = decode(text)?;
+    Ok(AnalysisKey {
+        semantics: stored.semantics,
+        deadline: Time::from_nanos(stored.deadline_ns),
+        max_states: stored.max_states,
+        failures: stored.failures,
+        must_succeed: stored.must_succeed,
+        until_reply: stored.until_reply,
+        overhead: stored.overhead_ns.map(Time::from_nanos),
+        lateness: Time::from_nanos(stored.lateness_ns.unwrap_or(0)),
+    })
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -134,6 +161,18 @@ mod tests {
         let text =
             r#"{"v1":{"semantics":"paper","deadline_ns":18446744073709551615,"max_states":7}}"#;
         let key = AnalysisKey::new(Semantics::Paper, Time::from_nanos(u64::MAX), Some(7));
+        assert_eq!(encode_key(&key).unwrap(), text);
+        assert_eq!(decode_key(text).unwrap(), key);
+
+        let text = r#"{"v1":{"semantics":"wall-clock","deadline_ns":0,"failures":0,"must_succeed":true,"until_reply":true,"overhead_ns":0,"lateness_ns":5}}"#;
+        let key = AnalysisKey {
+            failures: Some(0),
+            must_succeed: true,
+            until_reply: true,
+            overhead: Some(Time::ZERO),
+            lateness: Time::from_nanos(5),
+            ..AnalysisKey::default()
+        };
         assert_eq!(encode_key(&key).unwrap(), text);
         assert_eq!(decode_key(text).unwrap(), key);
     }

@@ -3,11 +3,13 @@
 use std::collections::BTreeMap;
 use std::time::SystemTime;
 
+use punctual_core::internal::Workflow;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::{
-    Analysis, Format, ImportOptions, Options, Progress, Provider, Semantics, SynthesisError, Time,
+    Analysis, Format, ImportOptions, Model, Options, Progress, Provider, Semantics, SynthesisError,
+    Time,
 };
 
 /// Identifies a version for ever: it is not used again after a deletion.
@@ -22,20 +24,52 @@ pub(crate) enum VersionChoice {
     Tag(String),
 }
 
-/// What tells the analyses of one version apart.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+/// What tells the analyses of one version apart: the options in force, whether they come from the
+/// file or from a request.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct AnalysisKey {
     pub semantics: Semantics,
-    /// The deadline in force, whether it comes from the file or from a request.
     pub deadline: Time,
     /// `None` for the semantics' own limit, so that a release can change that limit.
     pub max_states: Option<u32>,
+    /// `None` for no limit.
+    pub failures: Option<u32>,
+    pub must_succeed: bool,
+    pub until_reply: bool,
+    /// `None` for the file's own, which the stored keys of earlier releases do not record.
+    pub overhead: Option<Time>,
+    pub lateness: Time,
 }
 
 impl AnalysisKey {
     pub(crate) fn new(semantics: Semantics, deadline: Time, max_states: Option<u32>) -> Self {
         let max_states = max_states.filter(|&limit| limit != semantics.default_max_states());
-        Self { semantics, deadline, max_states }
+        Self { semantics, deadline, max_states, ..Self::default() }
+    }
+
+    /// The key for options in which the file's declarations are filled in.
+    pub(crate) fn of(options: &Options) -> Self {
+        Self {
+            failures: options.failures,
+            must_succeed: options.must_succeed,
+            until_reply: options.until_reply,
+            overhead: options.overhead,
+            lateness: options.lateness.unwrap_or_default(),
+            ..Self::new(options.semantics, options.deadline.unwrap_or_default(), options.max_states)
+        }
+    }
+
+    /// Takes out of a model the declarations that this key turns off, as [`Options`] cannot.
+    pub(crate) fn adapt(&self, model: &mut Model) -> Result<(), Failure> {
+        let (Self { must_succeed, until_reply, .. }, declared) = (*self, model.workflow());
+        if (declared.must_succeed && !must_succeed) || (declared.until_reply && !until_reply) {
+            let adapted = Model::new(Workflow { must_succeed, until_reply, ..declared.clone() });
+            *model = adapted.map_err(|problems| Failure {
+                kind: FailureKind::InvalidModel,
+                message: Vec::from_iter(problems.into_iter().map(|it| it.message)).join("\n"),
+            })?;
+        }
+        Ok(())
     }
 
     pub(crate) fn options(&self) -> Options {
@@ -43,6 +77,11 @@ impl AnalysisKey {
         options.semantics = self.semantics;
         options.deadline = Some(self.deadline);
         options.max_states = self.max_states;
+        options.failures = self.failures.or(Some(Options::UNLIMITED));
+        options.must_succeed = self.must_succeed;
+        options.until_reply = self.until_reply;
+        options.overhead = self.overhead;
+        options.lateness = Some(self.lateness);
         options
     }
 }

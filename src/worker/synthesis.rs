@@ -9,25 +9,16 @@ use tokio::sync::watch;
 
 use crate::isolation::{Parent, Process};
 use crate::store::{AnalysisKey, Failure, FailureKind, Job, Outcome, Summary};
-use crate::{Analysis, ImportOptions, Progress, Semantics, Time, read};
+use crate::{Analysis, ImportOptions, Progress, read};
 
 /// How often a child reports its progress, which is several times for each renewal of its lease.
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(125);
-
-#[derive(Serialize, Deserialize)]
-#[serde(remote = "AnalysisKey")]
-struct SentKey {
-    semantics: Semantics,
-    deadline: Time,
-    max_states: Option<u32>,
-}
 
 /// Tells a child what to synthesize. The next frame holds the file's bytes.
 #[derive(Serialize, Deserialize)]
 struct JobRequest {
     file_name: String,
     import_options: ImportOptions,
-    #[serde(with = "SentKey")]
     key: AnalysisKey,
 }
 
@@ -85,8 +76,9 @@ fn synthesize(
     source: &[u8],
     observer: impl FnMut(Progress) -> ControlFlow<()>,
 ) -> Result<(Summary, Vec<u8>), Failure> {
-    let source = read(&request.file_name, source, &request.import_options)
+    let mut source = read(&request.file_name, source, &request.import_options)
         .map_err(|error| Failure { kind: FailureKind::InvalidModel, message: error.to_string() })?;
+    request.key.adapt(&mut source.model)?;
     let analysis = Analysis::synthesize_observed(&source.model, &request.key.options(), observer)?;
     // The encoding keeps the normal form only once it has been asked for.
     analysis.sltc_dnf();

@@ -5,8 +5,8 @@ use std::time::Duration;
 use super::analysis::NamedAnalysis;
 use super::offers::Offers;
 use super::verdict::{query, verdict};
-use crate::api::wire::convert::{duration, named_times};
-use crate::api::wire::error::Result;
+use crate::api::wire::convert::{self, duration};
+use crate::api::wire::error::{ApiError, Result};
 use crate::api::wire::limits::switch_time;
 use crate::api::wire::providers::Costs;
 use crate::proto::switch::Outcome;
@@ -20,7 +20,7 @@ impl NamedAnalysis {
         if request.advice.is_some() || !request.started.is_empty() {
             return Follower::new(self).check(request);
         }
-        Ok(self.verdict(self.analysis.check(&query(request)?)?))
+        Ok(self.verdict(self.analysis.check(&query(&self.analysis, request)?)?))
     }
 }
 
@@ -30,6 +30,7 @@ pub(crate) struct Follower<'a> {
     named: Option<&'a NamedAnalysis>,
     analysis: &'a Analysis,
     tracker: Tracker<'a>,
+    has_begun: bool,
 }
 
 impl<'a> Follower<'a> {
@@ -38,13 +39,16 @@ impl<'a> Follower<'a> {
     }
 
     pub(crate) fn unnamed(analysis: &'a Analysis) -> Self {
-        Self { named: None, analysis, tracker: Tracker::new(analysis) }
+        Self { named: None, analysis, tracker: Tracker::new(analysis), has_begun: false }
     }
 
     /// Takes in a request that has been answered before.
     pub(crate) fn skip(&mut self, mut request: proto::CheckSatRequest) -> Result<()> {
-        let started = named_times("started", std::mem::take(&mut request.started))?;
-        Ok(self.tracker.advance(&query(request)?, &started)?)
+        if std::mem::replace(&mut self.has_begun, true) && request.default_time.is_some() {
+            return Err(ApiError::field("default_time", "is only for the first check of a stream"));
+        }
+        let started = convert::started(std::mem::take(&mut request.started))?;
+        Ok(self.tracker.advance(&query(self.analysis, request)?, &started)?)
     }
 
     pub(crate) fn check(

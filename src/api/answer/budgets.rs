@@ -1,7 +1,7 @@
 //! Answers how long each service may take.
 
 use super::analysis::NamedAnalysis;
-use crate::api::wire::convert::{duration, stipulated};
+use crate::api::wire::convert::{default_time, duration, spread, stipulated};
 use crate::api::wire::error::{ApiError, Result};
 use crate::api::wire::limits::{ResponseLimit, search_time};
 use crate::proto::budget::Kind;
@@ -36,9 +36,11 @@ fn mode(request: &GetBudgetsRequest) -> Result<BudgetMode> {
 impl NamedAnalysis {
     pub(crate) fn get_budgets(
         &self,
-        request: GetBudgetsRequest,
+        mut request: GetBudgetsRequest,
     ) -> Result<proto::GetBudgetsResponse> {
         let limit = ResponseLimit::new(request.max_response_bytes)?;
+        let services = self.analysis.services();
+        spread(default_time(request.default_time)?, services, &mut request.stipulated);
         let mode = mode(&request)?;
         let times = stipulated(request.stipulated.clone())?;
         let planner = Planner::new(&self.analysis, search_time(request.time_limit)?);
@@ -95,6 +97,13 @@ impl NamedAnalysis {
         let open = self.without_time(request);
         if !times.is_empty() && !open.is_empty() {
             let cause = format!("there is no stipulated time for {}", listing(&open, "and"));
+            return Err(PlanError::Invalid(cause).into());
+        }
+        let is_unbounded = |it: &&(String, Time)| it.1 == Time::NEVER && parameters.contains(&it.0);
+        if let Some((service, _)) = times.iter().find(is_unbounded) {
+            let cause = format!(
+                "a split is in proportion to the stipulated times, so that of `{service}` cannot be `never`"
+            );
             return Err(PlanError::Invalid(cause).into());
         }
         let mut weights = request.weights.clone();

@@ -30,7 +30,8 @@ impl NamedAnalysis {
     ) -> Result<proto::ListAdmissibleProvidersResponse> {
         let limit = ResponseLimit::new(request.max_response_bytes)?;
         let size = optional_count("page_size", request.page_size)?;
-        let offers = Offers::new(candidates, &request.labels, request.pins, Costs::Optional)?;
+        let offers = Offers::new(candidates, &request.labels, request.pins, Costs::Optional)?
+            .with_default(&self.analysis, request.default_time)?;
         let list = format!("admissible for {} of {}", self.id, offers.fingerprint());
         let page = Page::<usize>::new(list, 0, &request.page_token)?;
         let planner = Planner::new(&self.analysis, search_time(request.time_limit)?);
@@ -84,7 +85,8 @@ impl NamedAnalysis {
         request: proto::SelectProvidersRequest,
     ) -> Result<proto::SelectProvidersResponse> {
         let limit = ResponseLimit::new(request.max_response_bytes)?;
-        let offers = Offers::new(candidates, &request.labels, request.pins, Costs::Required)?;
+        let offers = Offers::new(candidates, &request.labels, request.pins, Costs::Required)?
+            .with_default(&self.analysis, request.default_time)?;
         let planner = Planner::new(&self.analysis, search_time(request.time_limit)?);
         let selection = planner.select(&offers.providers, &offers.pins);
         let services = offers.providers.iter().map(|provider| &provider.service);

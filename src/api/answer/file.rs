@@ -3,9 +3,10 @@
 use std::ops::ControlFlow;
 
 use super::analysis::{NamedAnalysis, summarize};
-use crate::api::wire::convert::{self, RequestedOptions, count, duration};
+use crate::api::wire::convert::{self, count, duration};
 use crate::api::wire::error::Result;
 use crate::api::wire::limits::ResponseLimit;
+use crate::api::wire::options::RequestedOptions;
 use crate::store::{AnalysisKey, Summary};
 use crate::{Analysis, ImportOptions, Progress, Source, SynthesisError, proto};
 use punctual_core::internal::read_for;
@@ -24,14 +25,12 @@ impl ParsedFile {
         let limit = ResponseLimit::new(request.max_response_bytes)?;
         let wanted = RequestedOptions::new(request.options.as_ref())?;
         let import_options = convert::import_options(request.import_options.as_ref())?;
-        let source =
+        let mut source =
             read_for(&request.file_name, &request.source, &import_options, wanted.deadline)?;
-        let semantics = wanted.semantics.unwrap_or_default();
-        let mut options = crate::Options::default();
-        options.semantics = semantics;
-        Analysis::ensure_defined(&source.model, &options)?;
-        let deadline = wanted.deadline.or(source.model.deadline());
-        let key = deadline.map(|deadline| AnalysisKey::new(semantics, deadline, wanted.max_states));
+        let key = wanted.over(&source.model, source.format);
+        key.adapt(&mut source.model)?;
+        Analysis::ensure_defined(&source.model, &key.options())?;
+        let key = wanted.deadline.or(source.model.deadline()).map(|_| key);
         Ok(Self { source, import_options, key, limit })
     }
 

@@ -3,12 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use crate::api::wire::convert::duration;
+use crate::api::wire::convert::{default_time, duration};
 use crate::api::wire::error::{ApiError, Result};
 use crate::api::wire::limits::digest;
 use crate::api::wire::providers::{self, Costs, EncodedProviders};
 use crate::proto::rejection::Reason;
-use crate::{Admission, Analysis, PlanError, Provider, proto};
+use crate::store::ProviderRecord;
+use crate::{Admission, Analysis, Cost, PlanError, Provider, proto};
 use punctual_core::internal::suggestion;
 
 pub(crate) const MAX_UNUSED_SERVICES: usize = 100;
@@ -57,6 +58,25 @@ impl Offers {
             pins: Vec::new(),
             is_filtered: !labels.is_empty(),
         })
+    }
+
+    /// Adds a free provider with the default time for each awaited service that has no other.
+    pub(crate) fn with_default(
+        mut self,
+        analysis: &Analysis,
+        requested: Option<prost_types::Duration>,
+    ) -> Result<Self> {
+        let Some(response_time) = default_time(requested)? else { return Ok(self) };
+        let offered = BTreeSet::from_iter(self.providers.iter().map(|it| &it.service));
+        let lacking = analysis.parameters().iter().filter(|it| !offered.contains(it));
+        for service in Vec::from_iter(lacking) {
+            let (service, name, cost) = (service.clone(), "default".into(), Cost::default());
+            let provider = Provider { service, name, response_time, cost };
+            let record = ProviderRecord { provider: provider.clone(), labels: BTreeMap::new() };
+            self.places.push(self.candidates.append(&providers::message(record)));
+            self.providers.push(provider);
+        }
+        Ok(self)
     }
 
     /// Adds hints to the planner's error: a provider that seems to be missing may only lack a

@@ -43,7 +43,9 @@ pub(crate) fn verdict(analysis: &Analysis, check: Check) -> proto::CheckSatRespo
     }
 }
 
-pub(crate) fn query(request: proto::CheckSatRequest) -> Result<Query> {
+pub(crate) fn query(analysis: &Analysis, mut request: proto::CheckSatRequest) -> Result<Query> {
+    let default = convert::default_time(request.default_time)?;
+    convert::spread(default, analysis.services(), &mut request.stipulated);
     Ok(Query {
         position: position(request.state_id, request.events)?,
         elapsed: request.elapsed.map(|elapsed| time("elapsed", &elapsed)).transpose()?,

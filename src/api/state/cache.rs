@@ -68,7 +68,7 @@ impl AnalysisCache {
     ) -> Result<Arc<CachedAnalysis>> {
         let (name, wanted) = target::parse(named)?;
         let target = self.names.resolve(name, |name| self.finder.resolve(name)).await?;
-        let key = wanted.or(target.key);
+        let key = wanted.or(target.key, target.format);
         match self.analyses.get(&(target.version_id, key)).await {
             Some(cached) => Ok(cached),
             None => Box::pin(self.on_miss(Target { key, ..Target::clone(&target) })).await,

@@ -45,8 +45,10 @@ impl Finder {
         match name {
             Name::Id(id) => Ok(self.record_by_id(id).await?.into()),
             Name::Version(model, which) => {
-                let Version { id, number, default_key, .. } = self.version(&model, &which).await?;
-                Ok(Target { version_id: id, key: default_key, model, version: number })
+                let Version { id, number, default_key, format, .. } =
+                    self.version(&model, &which).await?;
+                let format = Some(format);
+                Ok(Target { version_id: id, key: default_key, model, version: number, format })
             }
         }
     }
@@ -54,7 +56,7 @@ impl Finder {
     pub(crate) async fn target(&self, named: Option<&AnalysisRef>) -> Result<Target> {
         let (name, wanted) = parse(named)?;
         let target = self.resolve(name).await?;
-        Ok(Target { key: wanted.or(target.key), ..target })
+        Ok(Target { key: wanted.or(target.key, target.format), ..target })
     }
 
     pub(crate) async fn record_by_id(&self, id: Uuid) -> Result<AnalysisRecord> {
@@ -79,7 +81,7 @@ impl Finder {
     }
 
     pub(crate) async fn record_of(&self, target: &Target) -> Result<AnalysisRecord> {
-        let Target { version_id, key, model, version } = target;
+        let Target { version_id, key, model, version, .. } = target;
         let record = self.store.find(*version_id, key).await?.ok_or_else(|| {
             let message = format!(
                 "`{model}@{version}` has not been analysed with these options: start that analysis first (StartAnalysis)"

@@ -2,8 +2,10 @@
 
 use uuid::Uuid;
 
-use crate::api::wire::convert::{self, RequestedOptions};
+use crate::Format;
+use crate::api::wire::convert;
 use crate::api::wire::error::{ApiError, Result};
+use crate::api::wire::options::RequestedOptions;
 use crate::proto::{AnalysisRef, ErrorReason};
 use crate::store::{AnalysisKey, AnalysisRecord, VersionChoice, VersionId};
 
@@ -21,11 +23,13 @@ pub(crate) struct Target {
     pub key: AnalysisKey,
     pub model: String,
     pub version: i32,
+    /// `None` where an id names the analysis, which then takes no other options.
+    pub format: Option<Format>,
 }
 
 impl From<AnalysisRecord> for Target {
     fn from(AnalysisRecord { version_id, key, model, version, .. }: AnalysisRecord) -> Self {
-        Self { version_id, key, model, version }
+        Self { version_id, key, model, version, format: None }
     }
 }
 

@@ -39,17 +39,47 @@ pub(crate) fn time(field: impl Display, duration: &Duration) -> Result<Time> {
         .map_err(|_| ApiError::field(field, "is longer than the limit of 584 years"))
 }
 
-/// The field `stipulated` of a request.
-pub(crate) fn stipulated(times: BTreeMap<String, Duration>) -> Result<Vec<(String, Time)>> {
-    named_times("stipulated", times)
+/// A stipulated time, where all that is too long for a [`Time`] means never.
+fn bound(field: impl Display, duration: &Duration) -> Result<Time> {
+    let never = self::duration(Time::NEVER);
+    let is_never = (duration.seconds, duration.nanos) > (never.seconds, never.nanos)
+        && (0..NANOS_PER_SECOND).contains(&duration.nanos.into());
+    if is_never { Ok(Time::NEVER) } else { time(field, duration) }
 }
 
-pub(crate) fn named_times(
-    field: &str,
+/// The field `default_time` of a request.
+pub(crate) fn default_time(given: Option<Duration>) -> Result<Option<Time>> {
+    given.map(|it| bound("default_time", &it)).transpose()
+}
+
+/// The field `stipulated` of a request.
+pub(crate) fn stipulated(times: BTreeMap<String, Duration>) -> Result<Vec<(String, Time)>> {
+    named_times(times, |name, given| bound(format_args!("stipulated[{name:?}]"), given))
+}
+
+/// The field `started` of a request.
+pub(crate) fn started(times: BTreeMap<String, Duration>) -> Result<Vec<(String, Time)>> {
+    named_times(times, |name, given| time(format_args!("started[{name:?}]"), given))
+}
+
+/// Gives the `default` time to each of `services` that has none in `stipulated`.
+pub(crate) fn spread(
+    default: Option<Time>,
+    services: &[String],
+    stipulated: &mut BTreeMap<String, Duration>,
+) {
+    let Some(default) = default.map(duration) else { return };
+    for service in services {
+        stipulated.entry(service.clone()).or_insert(default);
+    }
+}
+
+fn named_times(
     times: BTreeMap<String, Duration>,
+    read: impl Fn(&str, &Duration) -> Result<Time>,
 ) -> Result<Vec<(String, Time)>> {
-    let named = |(name, given)| {
-        let time = time(format_args!("{field}[{name:?}]"), &given)?;
+    let named = |(name, given): (String, _)| {
+        let time = read(&name, &given)?;
         Ok((name, time))
     };
     times.into_iter().map(named).collect()
@@ -103,41 +133,6 @@ pub(crate) fn which(version: i32, tag: &str) -> Result<VersionChoice> {
     }
 }
 
-/// The options of a request, any of which may be unset.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct RequestedOptions {
-    pub semantics: Option<Semantics>,
-    pub deadline: Option<Time>,
-    pub max_states: Option<u32>,
-}
-
-impl RequestedOptions {
-    pub(crate) fn new(options: Option<&proto::AnalysisOptions>) -> Result<Self> {
-        let Some(options) = options else { return Ok(Self::default()) };
-        let semantics = match options.semantics.try_into() {
-            Ok(proto::Semantics::Unspecified) => None,
-            Ok(proto::Semantics::WallClock) => Some(Semantics::WallClock),
-            Ok(proto::Semantics::Paper) => Some(Semantics::Paper),
-            Err(_) => {
-                return Err(ApiError::field("options.semantics", "is unknown to this server"));
-            }
-        };
-        Ok(Self {
-            semantics,
-            deadline: options.deadline.map(|d| time("options.deadline", &d)).transpose()?,
-            max_states: optional_count("options.max_states", options.max_states)?,
-        })
-    }
-
-    /// Takes what is unset from `default`. A limit on states does not carry over to other semantics.
-    pub(crate) fn or(self, default: AnalysisKey) -> AnalysisKey {
-        let semantics = self.semantics.unwrap_or(default.semantics);
-        let limit = default.max_states.filter(|_| semantics == default.semantics);
-        let deadline = self.deadline.unwrap_or(default.deadline);
-        AnalysisKey::new(semantics, deadline, self.max_states.or(limit))
-    }
-}
-
 pub(crate) fn import_options(options: Option<&proto::ImportOptions>) -> Result<ImportOptions> {
     let Some(options) = options else { return Ok(ImportOptions::default()) };
     let durations = options.durations.iter().map(|(label, limit)| {
@@ -178,6 +173,12 @@ pub(crate) fn options(key: AnalysisKey) -> proto::AnalysisOptions {
         semantics: semantics(key.semantics).into(),
         deadline: Some(duration(key.deadline)),
         max_states: key.max_states.map_or(0, count),
+        failures: key.failures.map(count),
+        unlimited_failures: key.failures.is_none(),
+        must_succeed: Some(key.must_succeed),
+        until_reply: Some(key.until_reply),
+        overhead: key.overhead.map(duration),
+        lateness: Some(duration(key.lateness)),
     }
 }
 
@@ -257,6 +258,15 @@ mod tests {
         for (seconds, nanos) in [(-1, 0), (0, -1), (1, -1), (0, 1_000_000_000), (i64::MAX, 0)] {
             assert!(time("t", &Duration { seconds, nanos }).is_err(), "{seconds} s {nanos} ns");
         }
+    }
+
+    #[test]
+    fn a_stipulated_time_past_the_longest_is_never() {
+        let read = |seconds, nanos| bound("t", &Duration { seconds, nanos }).ok();
+        assert_eq!(read(315_576_000_000, 999_999_999), Some(Time::NEVER));
+        assert_eq!(read(18_446_744_073, 709_551_616), Some(Time::NEVER));
+        assert_eq!(read(18_446_744_073, 709_551_614), Some(Time::from_nanos(u64::MAX - 1)));
+        assert_eq!(read(315_576_000_000, -1), None);
     }
 
     #[test]

@@ -193,13 +193,18 @@ impl From<FailureKind> for Reason {
     }
 }
 
+impl From<Failure> for ApiError {
+    fn from(Failure { kind, message }: Failure) -> Self {
+        Self::new(kind.into(), message)
+    }
+}
+
 impl From<SynthesisError> for ApiError {
     fn from(error: SynthesisError) -> Self {
         if error == SynthesisError::NoDeadline {
             return Self::new(Reason::NoDeadline, error).at("options.deadline");
         }
-        let Failure { kind, message } = error.into();
-        Self::new(kind.into(), message)
+        Failure::from(error).into()
     }
 }
 

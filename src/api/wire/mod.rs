@@ -4,4 +4,5 @@ pub(super) mod constraint;
 pub(super) mod convert;
 pub(super) mod error;
 pub(super) mod limits;
+pub(super) mod options;
 pub(super) mod providers;

@@ -95,6 +95,13 @@ impl EncodedProviders {
         provider.encode_length_delimited(&mut self.bytes).ok();
     }
 
+    /// Adds a provider, and returns its range for [`EncodedProviders::get`].
+    pub(crate) fn append(&mut self, provider: &proto::Provider) -> Range<usize> {
+        let start = self.bytes.len();
+        self.push(provider);
+        start..self.bytes.len()
+    }
+
     /// The encoding of each provider, as a range for [`EncodedProviders::get`].
     pub(crate) fn places(&self) -> impl Iterator<Item = Range<usize>> {
         let mut next = 0;

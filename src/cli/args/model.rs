@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum, value_parser};
 
 use super::server::Credentials;
-use super::values::{self, NamedTimes};
+use super::values::{self, Failures, NamedTimes};
 use crate::api::duration;
 use crate::cli::error::Error;
 use crate::proto::ErrorReason;
@@ -20,6 +20,14 @@ enum Semantics {
     Paper,
 }
 
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Until {
+    /// The first reply, or the end of a run that has none
+    Reply,
+    /// The end of the run
+    End,
+}
+
 #[derive(Args)]
 pub(in crate::cli) struct Analysis {
     /// How time is counted [default: wall-clock, or as pushed]
@@ -28,6 +36,23 @@ pub(in crate::cli) struct Analysis {
     /// The time within which a run must end, such as 3s [default: the file's, or as pushed]
     #[arg(long, value_name = "DURATION", help_heading = "Analysis")]
     deadline: Option<Time>,
+    /// What must come within the deadline [default: end, or the file's, or as pushed]
+    #[arg(long, help_heading = "Analysis")]
+    until: Option<Until>,
+    /// The most calls of a run that fail [default: unlimited, or the file's, or as pushed]
+    #[arg(long, value_name = "K|unlimited", value_parser = values::failures)]
+    #[arg(allow_negative_numbers = true, help_heading = "Analysis")]
+    failures: Option<Failures>,
+    /// Rule out timeouts after which the run can only fail; =false overrides the file or the push
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "true", hide_possible_values = true, help_heading = "Analysis")]
+    must_succeed: Option<bool>,
+    /// The longest that the engine takes for each step [default: 0, or the file's, or as pushed]
+    #[arg(long, value_name = "DURATION", help_heading = "Analysis")]
+    overhead: Option<Time>,
+    /// The most by which a timer fires late [default: 0, or the file's, or as pushed]
+    #[arg(long, value_name = "DURATION", help_heading = "Analysis")]
+    lateness: Option<Time>,
     /// The most states to list; with more, wall-clock works without the list, and paper fails
     #[arg(long, value_name = "N", value_parser = value_parser!(i32).range(1..))]
     #[arg(help_heading = "Analysis")]
@@ -45,6 +70,12 @@ impl Analysis {
             semantics: semantics.into(),
             deadline: self.deadline.map(duration),
             max_states: self.max_states.unwrap_or(0),
+            failures: self.failures.and_then(|it| it.0),
+            unlimited_failures: self.failures.is_some_and(|it| it.0.is_none()),
+            must_succeed: self.must_succeed,
+            until_reply: self.until.map(|it| it == Until::Reply),
+            overhead: self.overhead.map(duration),
+            lateness: self.lateness.map(duration),
         }
     }
 }

@@ -13,12 +13,15 @@ use crate::cli::error::Result;
 
 #[derive(Args)]
 pub(in crate::cli) struct Stipulated {
-    /// The longest that you expect each service to take, such as DS=1.5s,FS=500ms; may repeat
+    /// The longest that you expect each service to take, such as DS=1.5s,FS=never; may repeat
     #[arg(long, value_name = "SERVICE=DURATION,...", value_parser = values::stipulated)]
     pub stipulated: Vec<NamedTimes>,
     /// Read those times from CSV with the columns service and response_time; --stipulated overrides it
     #[arg(long, value_name = "FILE")]
     pub stipulated_file: Option<PathBuf>,
+    /// The time of every service that has no other, or never for no bound [default: the file's]
+    #[arg(long, value_name = "DURATION|never", value_parser = values::bound)]
+    pub default_time: Option<Time>,
 }
 
 #[derive(Args)]
@@ -48,6 +51,9 @@ pub(in crate::cli) struct ProviderChoice {
     /// CSV with the columns service, provider, response_time and cost [default: the server's catalogue]
     #[arg(long, value_name = "FILE")]
     pub providers: Option<PathBuf>,
+    /// The time of every service that has no provider, or never for no bound [default: the file's]
+    #[arg(long, value_name = "DURATION|never", value_parser = values::bound)]
+    pub default_time: Option<Time>,
     /// Use this provider for this service; may repeat
     #[arg(long = "pin", value_name = "SERVICE=PROVIDER", value_parser = values::pin)]
     pub pins: Vec<(String, String)>,

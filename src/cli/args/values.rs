@@ -66,7 +66,7 @@ pub(in crate::cli) fn named_times(text: &str) -> Result<NamedTimes, String> {
 }
 
 pub(in crate::cli) fn stipulated(text: &str) -> Result<NamedTimes, String> {
-    named_times(text).map_err(|error| {
+    named(text, "NAME=DURATION, such as DS=1.5s", bound).map(NamedTimes).map_err(|error| {
         let is_file = text.ends_with(".csv") || Path::new(text).is_file();
         if is_file { "to read the times from a file, use --stipulated-file".into() } else { error }
     })
@@ -74,6 +74,23 @@ pub(in crate::cli) fn stipulated(text: &str) -> Result<NamedTimes, String> {
 
 fn time(text: &str) -> Result<Time, String> {
     text.parse::<Time>().map_err(|error| error.to_string())
+}
+
+/// A duration, or `never`.
+pub(in crate::cli) fn bound(text: &str) -> Result<Time, String> {
+    if text == "never" { Ok(Time::NEVER) } else { time(text) }
+}
+
+/// A limit on failures, or `None` for `unlimited`.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::cli) struct Failures(pub Option<i32>);
+
+pub(in crate::cli) fn failures(text: &str) -> Result<Failures, String> {
+    match text.parse() {
+        Ok(most @ 0..) => Ok(Failures(Some(most))),
+        _ if text == "unlimited" => Ok(Failures(None)),
+        _ => Err("write a number of failures such as 0 or 2, or `unlimited`".into()),
+    }
 }
 
 fn whole_number(text: &str) -> Result<u64, String> {

@@ -33,7 +33,7 @@ pub(in crate::cli) struct Budget {
     split: bool,
     /// Split the deadline by these weights, with 1 for a service that is left out; may repeat
     #[arg(long = "weight", value_name = "SERVICE=N,...", value_parser = values::weights)]
-    #[arg(conflicts_with_all = ["stipulated", "stipulated_file"])]
+    #[arg(conflicts_with_all = ["stipulated", "stipulated_file", "default_time"])]
     weights: Vec<values::Weights>,
     #[command(flatten)]
     search: args::TimeLimit,
@@ -47,6 +47,7 @@ pub(super) async fn run(args: Budget) -> Result<Answer> {
         analysis: None,
         mode: if args.split { BudgetMode::Split } else { BudgetMode::Unspecified }.into(),
         stipulated: args.times.read_for(&analysis).await?,
+        default_time: args.times.default_time.map(duration),
         weights: values::unique("--weight", args.weights.into_iter().flat_map(|list| list.0))?,
         services: args.services,
         time_limit: args.search.time_limit.map(duration),

@@ -85,6 +85,7 @@ pub(super) async fn run(args: Check) -> Result<Answer> {
         events: args.position.events.clone(),
         elapsed: args.elapsed.map(duration),
         stipulated: args.times.read()?,
+        default_time: args.times.default_time.map(duration),
         about_to_start: args.about_to_start,
         started: values::unique(
             "--started",

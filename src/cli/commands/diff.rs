@@ -8,7 +8,7 @@ use crate::api::{compare_files, duration};
 use crate::cli::answer::Answer;
 use crate::cli::args::{self, values};
 use crate::cli::error::{Error, Result};
-use crate::cli::io::client::{Client, MAX_RESPONSE_BYTES};
+use crate::cli::io::client::{self, Client, MAX_RESPONSE_BYTES};
 use crate::cli::io::{csv, file, output};
 use crate::cli::render;
 use crate::proto::comparand::Workflow;
@@ -91,7 +91,11 @@ impl Diff {
             return Err(file::import_belongs_to_push());
         }
         let sides = [self.side(old)?, self.side(new)?];
-        Client::connect(url, &self.credentials).await?.compare(sides, request).await
+        let response =
+            Client::connect(url, &self.credentials).await?.compare(sides, request).await?;
+        let used = response.new_version.as_ref().and_then(|it| it.options);
+        client::ensure_understood(self.analysis.options(), used)?;
+        Ok(response)
     }
 }
 

@@ -20,8 +20,8 @@ use crate::proto::{self, CompareVersionsRequest, WorkflowFile};
   punctual push smis.ltc --name smis --tag live
   punctual push order.bpel --name order --deadline 5s
 
-Later commands use the semantics and the deadline of the push that made the version, unless they
-name others. Exits with 1, and moves no tag, if no response times can keep the deadline.")]
+Later commands use the analysis options of the push that made the version, unless they name
+others. Exits with 1, and moves no tag, if no response times can keep the deadline.")]
 pub(in crate::cli) struct Push {
     #[command(flatten)]
     file: args::File,
@@ -67,6 +67,8 @@ pub(super) async fn run(args: Push) -> Result<Answer> {
         response => response?,
     };
 
+    let used = response.analysis.as_ref().and_then(|it| it.options);
+    client::ensure_understood(analysis.options(), used)?;
     if !response.created {
         remark_on_defaults(&client, &response).await?;
     }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use crate::api::{duration, search_time, time};
+use crate::api::{duration, search_time};
 use crate::cli::args;
 use crate::cli::error::{Error, Result};
 use crate::cli::io::client::Client;
@@ -100,11 +100,8 @@ pub(super) async fn run(args: Report) -> Result<()> {
     let time_limit = search_time(args.limit.time_limit.map(duration))?;
     let inputs = args.inputs().await?;
     let versions = inputs.into_iter().map(analyse).collect::<Result<Vec<_>>>()?;
-    let awaits =
-        |name: &str| versions.iter().flat_map(|it| it.analysis.parameters()).any(|it| it == name);
-    let stipulated = (args.times.read_with(awaits)?.into_iter())
-        .map(|(name, given)| Ok((name, time("stipulated", &given)?)))
-        .collect::<Result<Vec<_>>>()?;
+    let awaited = versions.iter().flat_map(|it| it.analysis.parameters()).cloned();
+    let stipulated = args.times.read_all(&Vec::from_iter(awaited))?;
     let (version, against) = (&versions[0], versions.get(1));
     let report = report::Report { version, against, stipulated: &stipulated, time_limit };
     let html = report.to_html().map_err(Error::new)?;

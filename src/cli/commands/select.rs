@@ -33,6 +33,7 @@ pub(super) async fn run(Select { args, full }: Select) -> Result<Answer> {
         candidates,
         labels: args.filter.joined()?,
         pins: values::unique("--pin", args.pins)?,
+        default_time: args.default_time.map(duration),
         time_limit: args.search.time_limit.map(duration),
         max_response_bytes: MAX_RESPONSE_BYTES,
     };

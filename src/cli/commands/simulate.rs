@@ -6,7 +6,7 @@ use clap::Args;
 use indicatif::{ProgressBar, ProgressFinish};
 use serde_json::json;
 
-use crate::api::{duration, time};
+use crate::api::duration;
 use crate::cli::error::{Error, Result};
 use crate::cli::io::analysis::in_process;
 use crate::cli::io::output;
@@ -45,11 +45,7 @@ pub(in crate::cli) struct Simulate {
 
 pub(super) async fn run(args: Simulate) -> Result<()> {
     let (name, reading, ready) = in_process(&args.model).await?;
-    let awaits = |name: &str| ready.analysis.parameters().iter().any(|it| it == name);
-    let mut stipulated = Vec::new();
-    for (service, bound) in args.times.read_with(awaits)? {
-        stipulated.push((service, time("--stipulated", &bound)?));
-    }
+    let stipulated = args.times.read_all(ready.analysis.parameters())?;
     let Simulate { conformance, exceed, rounds, seed, .. } = args;
     let experiment = Experiment { stipulated, conformance, exceed, rounds, seed };
 

@@ -86,6 +86,8 @@ pub(in crate::cli) async fn download(
     let pushed = version.default_options.unwrap_or_default();
     let semantics = if wanted.semantics == 0 { pushed.semantics } else { wanted.semantics };
     let keeps_limit = wanted.max_states == 0 && semantics == pushed.semantics;
+    let counted =
+        if wanted.failures.is_some() || wanted.unlimited_failures { wanted } else { pushed };
     let upload = UploadModelRequest {
         source: response.source,
         file_name: version.file_name,
@@ -94,6 +96,12 @@ pub(in crate::cli) async fn download(
             semantics,
             deadline: wanted.deadline.or(pushed.deadline),
             max_states: if keeps_limit { pushed.max_states } else { wanted.max_states },
+            failures: counted.failures,
+            unlimited_failures: counted.unlimited_failures,
+            must_succeed: wanted.must_succeed.or(pushed.must_succeed),
+            until_reply: wanted.until_reply.or(pushed.until_reply),
+            overhead: wanted.overhead.or(pushed.overhead),
+            lateness: wanted.lateness.or(pushed.lateness),
         }),
         ..Default::default()
     };
@@ -133,6 +141,7 @@ impl OpenAnalysis {
             }
             found => found?.analysis.unwrap_or_default(),
         };
+        client::ensure_understood(args.analysis.options(), analysis.options)?;
         let stopped = matches!(analysis.state(), State::Failed | State::Cancelled);
         if stopped && if_stopped == IfStopped::Restart {
             match client.start(by_id(&analysis.id)).await {

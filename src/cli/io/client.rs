@@ -241,3 +241,18 @@ pub(in crate::cli) fn succeeded(analysis: proto::Analysis) -> Result<proto::Anal
     let message = format!("`{model}@{version}` is stored, but its analysis {what}");
     Err(Error { reason: ErrorReason::AnalysisFailed, message })
 }
+
+/// Refuses the answer of a server that has ignored some of the `wanted` options, as one of an earlier
+/// release does. A server that knows them sets `must_succeed` among the options that it has `used`.
+pub(in crate::cli) fn ensure_understood(
+    wanted: proto::AnalysisOptions,
+    used: Option<proto::AnalysisOptions>,
+) -> Result<()> {
+    let newer = proto::AnalysisOptions { semantics: 0, deadline: None, max_states: 0, ..wanted };
+    if newer != Default::default() && used.is_some_and(|it| it.must_succeed.is_none()) {
+        return Err(Error::new(
+            "the server is of an earlier release, which ignores --failures, --must-succeed, --until, --overhead and --lateness: upgrade it",
+        ));
+    }
+    Ok(())
+}

@@ -9,11 +9,11 @@ use prost_types::Duration;
 use super::analysis::OpenAnalysis;
 use super::client::MAX_RESPONSE_BYTES;
 use super::{file, output};
-use crate::api::duration;
+use crate::api::{duration, spread, time};
 use crate::cli::args::{CsvOrJson, Stipulated, values};
 use crate::cli::error::{Error, Result};
 use crate::cli::render;
-use crate::{Cost, proto};
+use crate::{Cost, Time, proto};
 use punctual_core::internal::quote;
 use punctual_core::internal::table::{self, Column, Row, Table, TableError};
 
@@ -65,6 +65,11 @@ fn first_use<K: Hash + Eq>(
     }
 }
 
+fn response_time(row: Row) -> Result<Duration, TableError> {
+    let is_never = row.name(Column::ResponseTime).is_ok_and(|it| it.eq_ignore_ascii_case("never"));
+    Ok(duration(if is_never { Time::NEVER } else { row.time()? }))
+}
+
 /// Reads providers. Their costs may be missing unless `need_costs` is set.
 pub(in crate::cli) fn providers(path: &Path, need_costs: bool) -> Result<Vec<proto::Provider>> {
     let (required, optional) = COLUMNS.split_at(if need_costs { 4 } else { 3 });
@@ -72,7 +77,7 @@ pub(in crate::cli) fn providers(path: &Path, need_costs: bool) -> Result<Vec<pro
     read(path, required, optional, |row| {
         let (service, provider) = (row.name(Column::Service)?, row.name(Column::Provider)?);
         first_use(&mut seen, (service.clone(), provider.clone()), row, Column::Provider)?;
-        let response_time = Some(duration(row.time()?));
+        let response_time = Some(response_time(row)?);
         let has_cost = need_costs || !row.is_empty(Column::Cost);
         let cost = if has_cost { row.cost::<Cost>()?.to_string() } else { String::new() };
         Ok(proto::Provider { service, provider, response_time, cost, labels: row.labels()? })
@@ -105,12 +110,17 @@ impl Stipulated {
         self.read_with(|name| awaited.iter().any(|it| it == name))
     }
 
+    /// The times for a command that works in this process, with the default for the rest of the
+    /// `awaited` services.
+    pub(in crate::cli) fn read_all(&self, awaited: &[String]) -> Result<Vec<(String, Time)>> {
+        let mut times = self.read_with(|name| awaited.iter().any(|it| it == name))?;
+        spread(self.default_time, awaited, &mut times);
+        times.into_iter().map(|(name, given)| Ok((name, time("stipulated", &given)?))).collect()
+    }
+
     /// The times from the file and from the flag. A spreadsheet's row such as `Total` is skipped,
     /// unless the workflow `awaits` a service of that name.
-    pub(in crate::cli) fn read_with(
-        &self,
-        awaits: impl Fn(&str) -> bool,
-    ) -> Result<BTreeMap<String, Duration>> {
+    fn read_with(&self, awaits: impl Fn(&str) -> bool) -> Result<BTreeMap<String, Duration>> {
         let mut times = BTreeMap::new();
         if let Some(path) = &self.stipulated_file {
             let mut seen = HashMap::new();
@@ -120,7 +130,7 @@ impl Stipulated {
                     return Ok(None);
                 }
                 first_use(&mut seen, service.clone(), row, Column::Service)?;
-                Ok(Some((service, duration(row.time()?))))
+                Ok(Some((service, response_time(row)?)))
             })?;
             times.extend(rows.into_iter().flatten());
         }

@@ -115,7 +115,7 @@ pub(super) fn checked_model(response: &proto::CheckSatResponse) -> String {
     let options = proto::AnalysisOptions {
         semantics: response.semantics,
         deadline: response.deadline,
-        max_states: 0,
+        ..Default::default()
     };
     format!("{} ({})", model(&response.model, response.version), layout::options(Some(options)))
 }

@@ -3,7 +3,7 @@
 use prost_types::{Duration, Timestamp};
 
 use crate::api::time;
-use crate::proto;
+use crate::{Time, proto};
 use punctual_core::internal::item;
 
 const KEY_WIDTH: usize = "Critical path".len();
@@ -58,7 +58,11 @@ pub(super) fn span(duration: Duration) -> String {
         seconds: duration.seconds.saturating_abs(),
         nanos: duration.nanos.saturating_abs(),
     };
-    time("", &size).map_or_else(|_| duration.to_string(), |size| format!("{sign}{size}"))
+    match time("", &size) {
+        Ok(Time::NEVER) if sign.is_empty() => "never".to_owned(),
+        Ok(size) => format!("{sign}{size}"),
+        Err(_) => duration.to_string(),
+    }
 }
 
 /// Names between commas. One that has a comma itself is in backticks.
@@ -99,5 +103,27 @@ pub(super) fn semantics(semantics: proto::Semantics) -> &'static str {
 pub(in crate::cli) fn options(options: Option<proto::AnalysisOptions>) -> String {
     let options = options.unwrap_or_default();
     let deadline = span(options.deadline.unwrap_or_default());
-    format!("{}, deadline {deadline}", semantics(options.semantics()))
+    let until = if options.until_reply() { " until reply" } else { "" };
+    let length = |name, time| taken(time).map(|it| format!("{name} {}", span(it)));
+    let parts = [
+        Some(format!("{}, deadline {deadline}{until}", semantics(options.semantics()))),
+        options.failures.map(failures),
+        options.must_succeed().then(|| "must succeed".to_owned()),
+        length("overhead", options.overhead),
+        length("lateness", options.lateness),
+    ];
+    Vec::from_iter(parts.into_iter().flatten()).join(", ")
+}
+
+/// An overhead or a lateness, unless it is zero.
+pub(in crate::cli) fn taken(time: Option<Duration>) -> Option<Duration> {
+    time.filter(|it| *it != Duration::default())
+}
+
+pub(super) fn failures(most: i32) -> String {
+    if most == 0 {
+        "no failures".to_owned()
+    } else {
+        format!("at most {}", counted(most, "failure"))
+    }
 }

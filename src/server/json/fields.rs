@@ -10,3 +10,9 @@ pub(super) fn nested(field: &FieldDescriptor) -> Option<MessageDescriptor> {
         _ => None,
     }
 }
+
+/// Whether a field, or the value of a map's entry, is a stipulated time, and so may be "never".
+pub(super) fn takes_never(field: &FieldDescriptor) -> bool {
+    let is_value = field.name() == "value" && field.parent_message().name() == "StipulatedEntry";
+    is_value || field.name() == "default_time"
+}

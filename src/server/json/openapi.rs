@@ -3,6 +3,8 @@
 use prost_reflect::{FieldDescriptor, FileDescriptor, Kind, MessageDescriptor, MethodDescriptor};
 use serde_json::{Map, Value, json};
 
+use super::fields::takes_never;
+
 /// The document for `methods`, whose errors are of the type `status`.
 pub(in crate::server) fn openapi<'a>(
     methods: impl Iterator<Item = &'a MethodDescriptor>,
@@ -113,13 +115,23 @@ impl Schemas {
     fn field(&mut self, field: &FieldDescriptor) -> Value {
         let mut schema = match field.kind() {
             Kind::Message(entry) if field.is_map() => {
-                let values = self.of(entry.map_entry_value_field().kind());
+                let values = self.value(&entry.map_entry_value_field());
                 json!({"type": "object", "additionalProperties": values})
             }
             kind if field.is_list() => json!({"type": "array", "items": self.of(kind)}),
-            kind => self.of(kind),
+            _ => self.value(field),
         };
         describe(&mut schema, &field.parent_file(), field.path());
+        schema
+    }
+
+    fn value(&mut self, field: &FieldDescriptor) -> Value {
+        let mut schema = self.of(field.kind());
+        if let Some(Value::String(pattern)) =
+            schema.get_mut("pattern").filter(|_| takes_never(field))
+        {
+            pattern.push_str("|^never$");
+        }
         schema
     }
 }

@@ -13,8 +13,9 @@ use prost_reflect::{DynamicMessage, FieldDescriptor, Kind, MessageDescriptor};
 use serde::de::{DeserializeSeed, Deserializer, Error, MapAccess, SeqAccess, Visitor};
 use serde_json::{Map, Value};
 
-use super::fields::nested;
-use crate::api::{ApiError, MAX_PROVIDERS};
+use super::fields::{nested, takes_never};
+use crate::Time;
+use crate::api::{ApiError, MAX_PROVIDERS, duration};
 use crate::proto::ErrorReason;
 use crate::server::weight::{MAX_ITEMS, MAX_STRING_BYTES, too_long, too_much};
 use crate::server::wire::{PREFIX_BYTES, write_prefix};
@@ -197,6 +198,9 @@ impl<'de> Visitor<'de> for Reader<'_> {
         match self.single() {
             Some(field) if text.len() > MAX_STRING_BYTES && field.kind() != Kind::Bytes => {
                 Err(self.refuse(too_long(field.name())))
+            }
+            Some(field) if text == "never" && takes_never(field) => {
+                self.scalar(duration(Time::NEVER).to_string().into())
             }
             _ => self.scalar(text.into()),
         }

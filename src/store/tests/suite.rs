@@ -209,15 +209,26 @@ pub(super) async fn a_full_queue_refuses_only_new_jobs(store: Arc<dyn Store>) {
 
 pub(super) async fn an_analysis_is_made_once_per_key(store: Arc<dyn Store>) {
     let first = put(&store, "m", "1").await;
-    let paper = AnalysisKey { semantics: Semantics::Paper, ..first.key };
-    assert_eq!(store.find(first.version_id, &paper).await.unwrap(), None);
-    let started = store.start(first.version_id, &paper, u64::MAX).await.unwrap().unwrap();
-    assert_ne!(started.id, first.id);
-    assert_eq!(
-        store.start(first.version_id, &paper, u64::MAX).await.unwrap().as_ref(),
-        Some(&started)
-    );
-    assert_eq!(store.find(first.version_id, &paper).await.unwrap(), Some(started));
+    for other in [
+        AnalysisKey { semantics: Semantics::Paper, ..first.key },
+        AnalysisKey { failures: Some(0), ..first.key },
+        AnalysisKey { failures: Some(2), ..first.key },
+        AnalysisKey { must_succeed: true, ..first.key },
+        AnalysisKey { until_reply: true, ..first.key },
+        AnalysisKey { overhead: Some(Time::ZERO), ..first.key },
+        AnalysisKey { overhead: Some(Time::from_millis(50)), ..first.key },
+        AnalysisKey { lateness: Time::from_millis(50), ..first.key },
+    ] {
+        assert_eq!(store.find(first.version_id, &other).await.unwrap(), None);
+        let started = store.start(first.version_id, &other, u64::MAX).await.unwrap().unwrap();
+        assert_ne!(started.id, first.id);
+        assert_eq!(started.key, other);
+        assert_eq!(
+            store.start(first.version_id, &other, u64::MAX).await.unwrap().as_ref(),
+            Some(&started)
+        );
+        assert_eq!(store.find(first.version_id, &other).await.unwrap(), Some(started));
+    }
     assert_eq!(
         store.version("m", &VersionChoice::Latest).await.unwrap().unwrap().default_key,
         first.key
