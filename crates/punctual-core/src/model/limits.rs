@@ -15,6 +15,9 @@ pub const FILE_BYTES: SizeLimit = SizeLimit { most: 32 << 20, counted: "bytes in
 /// Statements, branches, arms, declarations and the terms of conditions, all together.
 pub const PARTS: SizeLimit =
     SizeLimit { most: 500_000, counted: "statements, branches and other parts in a workflow" };
+/// The statements `failure` and `step`, which importers add to the other parts.
+pub const MARKS: SizeLimit =
+    SizeLimit { most: 2_000_000, counted: "`failure` and `step` statements in a workflow" };
 /// Blocks inside one another. An `else if` adds no level.
 pub const NESTING: SizeLimit = SizeLimit { most: 1_000, counted: "levels of nesting" };
 /// Parentheses and negations inside one another.
@@ -24,6 +27,8 @@ pub const ORDERED_BRANCHES: SizeLimit =
     SizeLimit { most: 20_000, counted: "branches in a flow that uses `after`" };
 /// The branches of a race. Its bound has a term for each branch and each number of them that have ended.
 pub const RACE_BRANCHES: SizeLimit = SizeLimit { most: 100, counted: "branches in a race" };
+/// The digits of a backoff or a jitter, whose powers are worked out exactly.
+pub const DECIMAL_DIGITS: SizeLimit = SizeLimit { most: 30, counted: "digits in a number" };
 /// The length of a name.
 pub const NAME_LENGTH: SizeLimit = SizeLimit { most: 500, counted: "characters in a name" };
 /// The length of a label. A default label is a name with a little added.

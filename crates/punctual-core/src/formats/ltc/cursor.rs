@@ -1,7 +1,7 @@
 //! The parser's position, its smallest steps, and its recovery from errors.
 
 use super::lexer::{Token, TokenKind, token_at, unescape};
-use crate::model::limits::{PARTS, SizeLimit};
+use crate::model::limits::{MARKS, PARTS, SizeLimit};
 use crate::model::problem::{MOST_SHOWN, quote};
 use crate::model::{Problem, Span};
 
@@ -20,6 +20,7 @@ pub(super) struct Parser<'a> {
     /// The blocks around the position.
     pub(super) depth: usize,
     parts: usize,
+    marks: usize,
     /// Set by an error after which nothing more is read.
     stopped: bool,
     pub(super) problems: Vec<Problem>,
@@ -35,6 +36,7 @@ impl<'a> Parser<'a> {
             suspect: None,
             depth: 0,
             parts: 0,
+            marks: 0,
             stopped: false,
             problems: Vec::new(),
         }
@@ -154,6 +156,16 @@ impl<'a> Parser<'a> {
         self.within(PARTS, self.parts)
     }
 
+    /// Counts the item that starts here: a `failure` or a `step` has a limit of its own.
+    fn count_item(&mut self) -> Parsed<()> {
+        let is_mark = matches!(self.token.text, "failure" | "step") && !self.at_label();
+        if !is_mark {
+            return self.count_part();
+        }
+        self.marks += 1;
+        self.within(MARKS, self.marks)
+    }
+
     /// Reads `{ item… }`. An item with an error is reported and skipped.
     pub(super) fn braces(&mut self, mut item: impl FnMut(&mut Self) -> Parsed<()>) -> Parsed<()> {
         self.expect("{")?;
@@ -172,7 +184,7 @@ impl<'a> Parser<'a> {
                     .help("add the `}` that ends this block"));
             }
             let start = self.token.span.start;
-            let result = self.count_part().and_then(|()| item(self)).and_then(|()| self.end_item());
+            let result = self.count_item().and_then(|()| item(self)).and_then(|()| self.end_item());
             if let Err(problem) = result {
                 self.stopped |= self.problems.len() + 1 >= MOST_SHOWN;
                 if self.stopped {

@@ -5,6 +5,7 @@ mod expression;
 mod handlers;
 mod lexer;
 mod printer;
+mod retry;
 #[cfg(test)]
 mod round_trip;
 mod statement;

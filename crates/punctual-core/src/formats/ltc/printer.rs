@@ -1,12 +1,16 @@
 //! Prints a workflow so that parsing the text gives it back.
 
+use num_bigint::BigInt;
+use num_rational::BigRational;
+use num_traits::{One, Zero};
 use rustc_hash::FxHashSet;
 
 use super::CONDITION_WORDS;
 use super::lexer::is_word;
+use crate::model::limits::DECIMAL_DIGITS;
 use crate::model::problem::is_unprintable;
 use crate::model::{
-    Activity, Block, Branch, Condition, LinearSum, Operand, Statement, Time, Timer, Value,
+    Activity, Block, Branch, Condition, LinearSum, Operand, Retry, Statement, Time, Timer, Value,
     Workflow, deeper, labels,
 };
 
@@ -14,10 +18,7 @@ use crate::model::{
 const DEEPEST_INDENT: usize = 32;
 
 pub(in crate::formats) fn print(workflow: &Workflow) -> String {
-    let mut declarations = Vec::from_iter(workflow.deadline.map(|it| format!("deadline {it}")));
-    if workflow.overhead != Time::ZERO {
-        declarations.push(format!("overhead {}", workflow.overhead));
-    }
+    let mut declarations = settings(workflow);
     for variable in &workflow.variables {
         let initial = variable.initial.as_ref().map(|it| format!(" = {}", literal(it)));
         declarations.push(format!("var {}{}", name(&variable.name), initial.unwrap_or_default()));
@@ -28,7 +29,8 @@ pub(in crate::formats) fn print(workflow: &Workflow) -> String {
     }
 
     let text = format!("workflow {} {{", name(&workflow.name));
-    let mut printer = Printer { text, depth: 1, redundant: labels::redundant(&workflow.body) };
+    let redundant = labels::redundant(&workflow.body);
+    let mut printer = Printer { text, depth: 1, is_retried: false, redundant };
     declarations.iter().for_each(|declaration| printer.line(declaration));
     if !declarations.is_empty() && !workflow.body.is_empty() {
         printer.text.push('\n');
@@ -37,9 +39,33 @@ pub(in crate::formats) fn print(workflow: &Workflow) -> String {
     printer.text + "\n}\n"
 }
 
+/// The declarations of which a workflow has at most one.
+fn settings(workflow: &Workflow) -> Vec<String> {
+    let deadline = match (workflow.deadline, workflow.until_reply) {
+        (Some(deadline), true) => Some(format!("deadline {deadline} until reply")),
+        (Some(deadline), false) => Some(format!("deadline {deadline}")),
+        (None, until_reply) => until_reply.then(|| "until reply".into()),
+    };
+    let unless_zero = |word, time| (time != Time::ZERO).then(|| format!("{word} {time}"));
+    let settings = [
+        deadline,
+        workflow.must_succeed.then(|| "must succeed".into()),
+        workflow.failures.map(|most| format!("failures {most}")),
+        unless_zero("overhead", workflow.overhead),
+        unless_zero("lateness", workflow.lateness),
+        workflow.default_time.map(|time| match time {
+            Time::NEVER => "default time never".into(),
+            _ => format!("default time {time}"),
+        }),
+    ];
+    settings.into_iter().flatten().collect()
+}
+
 struct Printer<'a> {
     text: String,
     depth: usize,
+    /// Whether the place is in the block of a retry, where every `invoke` may fail.
+    is_retried: bool,
     redundant: FxHashSet<&'a str>,
 }
 
@@ -85,14 +111,12 @@ impl Printer<'_> {
             self.text += "bad ";
         }
         match &statement.activity {
-            Activity::MayFail(_)
-            | Activity::Race { .. }
-            | Activity::Copies { .. }
-            | Activity::Retry(_)
-            | Activity::Failure
-            | Activity::Step => unimplemented!(),
             Activity::Empty => self.text += if statement.bad { "bad" } else { "empty" },
             Activity::Invoke(service) => self.text += &format!("invoke {}", name(service)),
+            Activity::MayFail(service) => {
+                let words = if self.is_retried { "" } else { " may fail" };
+                self.text += &format!("invoke {}{words}", name(service));
+            }
             Activity::Send(service) => self.text += &format!("send {}", name(service)),
             Activity::Receive(service) => self.text += &format!("receive {}", name(service)),
             Activity::Reply => self.text += "reply",
@@ -116,9 +140,18 @@ impl Printer<'_> {
                 }
                 alarms.iter().for_each(|it| printer.arm(&format!("alarm {}", it.timer), &it.body));
             }),
-            Activity::Flow(branches) => self.braces("flow", branches.is_empty(), |printer| {
-                branches.iter().for_each(|branch| printer.arm(&branch_head(branch), &branch.body));
-            }),
+            Activity::Flow(branches) => self.branches("flow", branches),
+            Activity::Race { needed: 1, branches } => self.branches("race", branches),
+            Activity::Race { needed, branches } => {
+                self.branches(&format!("race {needed}"), branches)
+            }
+            Activity::Copies { count, body } => self.block(&format!("flow {count} times"), body),
+            Activity::Retry(retry) => {
+                let was_retried = std::mem::replace(&mut self.is_retried, true);
+                self.block(&retry_head(retry), &retry.body);
+                self.is_retried = was_retried;
+                retry.otherwise.iter().for_each(|block| self.block(" else", block));
+            }
             Activity::Repeat { count, up_to, body } => {
                 self.block(&format!("repeat {}{count}", if *up_to { "up to " } else { "" }), body);
             }
@@ -136,7 +169,15 @@ impl Printer<'_> {
             Activity::Throw(fault) => self.text += &format!("throw {}", name(fault)),
             Activity::Exit => self.text += "exit",
             Activity::Cutoff => self.text += "cutoff",
+            Activity::Failure => self.text += "failure",
+            Activity::Step => self.text += "step",
         }
+    }
+
+    fn branches(&mut self, head: &str, branches: &[Branch]) {
+        self.braces(head, branches.is_empty(), |printer| {
+            branches.iter().for_each(|branch| printer.arm(&branch_head(branch), &branch.body));
+        });
     }
 
     fn otherwise(&mut self, block: &Block) {
@@ -154,6 +195,27 @@ fn branch_head(branch: &Branch) -> String {
         words.push(format!("after {}", names.join(", ")));
     }
     words.join(" ")
+}
+
+fn retry_head(retry: &Retry) -> String {
+    let Retry { attempts, timeout, delay, backoff, max_delay, jitter, .. } = retry;
+    let mut settings = vec![format!("retry attempts {attempts}")];
+    settings.extend(timeout.map(|timer| format!("timeout {timer}")));
+    settings.extend(delay.map(|time| format!("delay {time}")));
+    settings.extend((!backoff.is_one()).then(|| format!("backoff {}", decimal(backoff))));
+    settings.extend(max_delay.map(|time| format!("max delay {time}")));
+    let percent = jitter * BigInt::from(100);
+    settings.extend((!jitter.is_zero()).then(|| format!("jitter {}%", decimal(&percent))));
+    settings.join(", ")
+}
+
+/// A number that is not negative, with as many decimals as the parser reads.
+fn decimal(number: &BigRational) -> String {
+    let places = DECIMAL_DIGITS.most;
+    let scaled = (number * BigInt::from(10).pow(places as u32)).ceil().to_integer();
+    let digits = format!("{:0>1$}", scaled.to_string(), places + 1);
+    let (whole, fraction) = digits.split_at(digits.len() - places);
+    format!("{whole}.{fraction}").trim_end_matches('0').trim_end_matches('.').to_owned()
 }
 
 /// A condition as the language writes it.

@@ -6,13 +6,14 @@ use super::lexer::TokenKind;
 use crate::model::limits::NESTING;
 use crate::model::problem::quote;
 use crate::model::{
-    Activity, Alarm, Block, Branch, Handler, MessageArm, Problem, Span, Statement, deeper,
+    Activity, Alarm, Block, Branch, Handler, MessageArm, Problem, Retry, Span, Statement, deeper,
 };
 
-const DECLARATIONS: [&str; 4] = ["deadline", "overhead", "var", "assume"];
-const STATEMENTS: [&str; 17] = [
+const DECLARATIONS: [&str; 9] =
+    ["deadline", "until", "failures", "must", "overhead", "lateness", "default", "var", "assume"];
+const STATEMENTS: [&str; 21] = [
     "invoke", "send", "receive", "reply", "wait", "set", "empty", "bad", "if", "pick", "flow",
-    "repeat", "within", "try", "throw", "exit", "cutoff",
+    "race", "repeat", "retry", "within", "try", "throw", "exit", "cutoff", "failure", "step",
 ];
 
 impl Parser<'_> {
@@ -62,9 +63,7 @@ impl Parser<'_> {
             parser.block()
         };
         Ok(match keyword {
-            "invoke" => Activity::Invoke(self.name("a service")?),
-            "send" => Activity::Send(self.name("a service")?),
-            "receive" => Activity::Receive(self.name("a service")?),
+            "invoke" | "send" | "receive" => self.call(keyword)?,
             "reply" => Activity::Reply,
             "wait" => Activity::Wait(self.timer()?),
             "set" => {
@@ -76,9 +75,34 @@ impl Parser<'_> {
                 let (condition, then) = (self.condition()?, first_block(self)?);
                 Activity::If { condition, then, otherwise: self.else_of_if()? }
             }
+            "flow" if self.token.kind == TokenKind::Number => {
+                let count = self.whole_number("the number of copies")?;
+                if !self.eat("times") {
+                    return Err(self
+                        .expected("`times`")
+                        .help("write it like `flow 10 times { … }`"));
+                }
+                Activity::Copies { count, body: first_block(self)? }
+            }
             "pick" | "flow" => {
                 *head = Some(self.last);
-                if keyword == "pick" { self.pick()? } else { self.flow()? }
+                if keyword == "pick" {
+                    self.pick()?
+                } else {
+                    Activity::Flow(self.branches(keyword)?)
+                }
+            }
+            "race" => {
+                let is_counted = self.token.kind == TokenKind::Number;
+                let needed =
+                    if is_counted { self.whole_number("a number of branches")? } else { 1 };
+                *head = Some(self.last);
+                Activity::Race { needed, branches: self.branches(keyword)? }
+            }
+            "retry" => {
+                let (settings, body) = (self.retry_settings()?, first_block(self)?);
+                let otherwise = self.eat_keyword("else").then(|| self.block()).transpose()?;
+                Activity::Retry(Box::new(Retry { body, otherwise, ..settings }))
             }
             "repeat" => {
                 let up_to = self.eat("up");
@@ -97,8 +121,30 @@ impl Parser<'_> {
             "throw" => Activity::Throw(self.name("a fault")?),
             "exit" => Activity::Exit,
             "cutoff" => Activity::Cutoff,
+            "failure" => Activity::Failure,
+            "step" => Activity::Step,
             _ => Activity::Empty,
         })
+    }
+
+    /// What follows `invoke`, `send` or `receive`.
+    fn call(&mut self, keyword: &str) -> Parsed<Activity> {
+        let service = self.name("a service")?;
+        let first = self.token.span;
+        let may_fail = self.token.indent.is_none() && self.eat("may");
+        if may_fail {
+            self.same_line("`fail`")?;
+            self.expect("fail")?;
+        }
+        match (keyword, may_fail) {
+            ("invoke", true) => Ok(Activity::MayFail(service)),
+            ("invoke", false) => Ok(Activity::Invoke(service)),
+            ("send", false) => Ok(Activity::Send(service)),
+            (_, false) => Ok(Activity::Receive(service)),
+            (_, true) => Err(Problem::new(format!("only an `invoke` may fail, not a `{keyword}`"))
+                .at(self.since(first), "")
+                .help(r#"use `invoke`, or follow this with `if "it failed" { failure; throw failed }`"#)),
+        }
     }
 
     fn no_statement(&self) -> Problem {
@@ -110,8 +156,8 @@ impl Parser<'_> {
                 problem.help("put a declaration at the top level of the workflow, without a label")
             }
             "on" | "alarm" => problem.help(format!("{} belongs in a `pick {{ … }}`", quote(word))),
-            "branch" => problem.help("`branch` belongs in a `flow { … }`"),
-            "else" => problem.help("`else` follows the block of an `if` or a `within`"),
+            "branch" => problem.help("`branch` belongs in a `flow { … }` or a `race { … }`"),
+            "else" => problem.help("`else` follows the block of an `if`, a `within` or a `retry`"),
             "catch" => problem.help("`catch` follows the block of a `try`"),
             "while" | "for" | "loop" => {
                 problem.help("a loop needs a bound: `repeat up to 3 { … }`")
@@ -157,17 +203,18 @@ impl Parser<'_> {
         Ok(Activity::Pick { messages, alarms })
     }
 
-    fn flow(&mut self) -> Parsed<Activity> {
+    /// The branches of the flow or race that starts with `keyword`.
+    fn branches(&mut self, keyword: &str) -> Parsed<Vec<Branch>> {
         let mut branches = Vec::new();
-        self.braces(|parser| parser.branch().map(|branch| branches.push(branch)))?;
-        Ok(Activity::Flow(branches))
+        self.braces(|parser| parser.branch(keyword).map(|branch| branches.push(branch)))?;
+        Ok(branches)
     }
 
-    fn branch(&mut self) -> Parsed<Branch> {
+    fn branch(&mut self, keyword: &str) -> Parsed<Branch> {
         let first = self.token.span;
         if !self.eat("branch") {
-            let problem = self.expected("`branch`").help("each part of a flow is a `branch { … }`");
-            return Err(problem.suggest(self.token.text, ["branch"]));
+            let help = format!("each part of a {keyword} is a `branch {{ … }}`");
+            return Err(self.expected("`branch`").help(help).suggest(self.token.text, ["branch"]));
         }
         let named = self.token.is_name() && self.token.text != "after";
         let name = if named { Some(self.name("the branch's name")?) } else { None };
