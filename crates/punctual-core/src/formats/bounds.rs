@@ -25,7 +25,7 @@ use crate::model::labels::numbered;
 use crate::model::tree::statements;
 use crate::model::{
     Activity, Block, Condition, Handler, Model, Operand, Problem, Span, Statement, Time, Value,
-    Variable, deeper,
+    Variable, Workflow, deeper,
 };
 
 /// The length of a wait that stands for a part that never ends: a hundred years.
@@ -44,6 +44,19 @@ pub(super) fn cut_off_inner_loops(
         return Ok(model);
     }
     let mut workflow = model.workflow().clone();
+    add_cutoffs(&mut workflow, assumed, remarks);
+    if workflow == *model.workflow() { Ok(model) } else { model.with_cutoffs(workflow) }
+}
+
+/// [`cut_off_inner_loops`], in place.
+pub(super) fn add_cutoffs(
+    workflow: &mut Workflow,
+    assumed: &FxHashSet<String>,
+    remarks: &mut ImportNotes,
+) {
+    if assumed.is_empty() {
+        return;
+    }
     let mut taken: FxHashSet<String> =
         workflow.variables.iter().map(|it| it.name.clone()).collect();
     for statement in statements(&workflow.body) {
@@ -54,7 +67,6 @@ pub(super) fn cut_off_inner_loops(
     }
     let variables = &mut workflow.variables;
     Cutter { assumed, taken, variables, remarks }.block(&mut workflow.body, false);
-    if workflow == *model.workflow() { Ok(model) } else { model.with_cutoffs(workflow) }
 }
 
 struct Cutter<'a> {

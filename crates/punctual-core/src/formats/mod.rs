@@ -87,6 +87,19 @@ struct Draft {
     errors: Vec<Problem>,
     warnings: Vec<Problem>,
     remarks: ImportNotes,
+    /// For [`Model::detailed`].
+    detail: Option<Box<Draft>>,
+}
+
+impl Draft {
+    /// The model of a `detail`. The limits on size apply to the coarse model alone.
+    fn into_detail(mut self) -> Result<Model, Vec<Problem>> {
+        if !self.errors.is_empty() {
+            return Err(self.errors);
+        }
+        bounds::add_cutoffs(&mut self.workflow, &self.assumed_loops, &mut self.remarks);
+        Model::of_any_size(self.workflow)
+    }
 }
 
 /// Reads a workflow in any supported format. `file_name` only appears in diagnostics.
@@ -126,13 +139,18 @@ pub fn read_for(
     if format != Format::Asl {
         draft.warnings.extend(later_deadline(&draft, deadline));
     }
+    let detail = draft.detail.take();
     let Draft { workflow, assumptions, errors, mut warnings, mut remarks, assumed_loops, .. } =
         draft;
     if !errors.is_empty() {
         return Err(refuse(errors));
     }
     let model = Model::new(workflow).map_err(refuse)?;
-    let model = bounds::cut_off_inner_loops(model, &assumed_loops, &mut remarks).map_err(refuse)?;
+    let mut model =
+        bounds::cut_off_inner_loops(model, &assumed_loops, &mut remarks).map_err(refuse)?;
+    if let Some(detail) = detail {
+        model = model.with_detail(detail.into_detail().map_err(refuse)?);
+    }
     let mut late = model.plain().late_retries(deadline.or(model.deadline()));
     // An importer may have found the same, at a better place.
     let known: FxHashSet<&String> = warnings.iter().map(|it| &it.message).collect();

@@ -123,7 +123,25 @@ pub(super) fn apply(draft: &mut Draft, options: &ImportOptions) {
         .help("give the label of a statement, or the name of an activity");
         draft.errors.push(problem.suggest(label, known.iter().copied()));
     }
+    if let Some(detail) = draft.detail.as_mut().filter(|_| !options.bad.is_empty()) {
+        mark_bad_in_detail(&mut detail.workflow.body, &draft.workflow.body, &options.bad);
+    }
     mark_bad(&mut draft.workflow.body, &options.bad.iter().map(String::as_str).collect());
+}
+
+/// A label that only the `coarse` model has stands for all that comes from its place in the file.
+fn mark_bad_in_detail(detail: &mut Block, coarse: &Block, bad: &[String]) {
+    let mut labels: FxHashSet<String> = bad.iter().cloned().collect();
+    let shared: FxHashSet<String> =
+        statements(detail).map(|it| &it.label).filter(|it| labels.contains(*it)).cloned().collect();
+    let is_lost = |it: &&Statement| labels.contains(&it.label) && !shared.contains(&it.label);
+    let places: FxHashSet<usize> =
+        statements(coarse).filter(is_lost).map(|it| it.span.start).collect();
+    labels::assign_defaults(detail);
+    let is_meant =
+        |it: &&Statement| places.contains(&it.span.start) && it.activity != Activity::Failure;
+    labels = statements(detail).filter(is_meant).map(|it| it.label.clone()).chain(shared).collect();
+    mark_bad(detail, &labels.iter().map(String::as_str).collect());
 }
 
 /// Appends a statement that a run must never reach.

@@ -28,8 +28,13 @@ impl PartialEq for Model {
 impl Model {
     /// Gives each statement with an empty label its default one, and validates the result.
     #[doc(hidden)]
-    pub fn new(mut workflow: Workflow) -> Result<Self, Vec<Problem>> {
+    pub fn new(workflow: Workflow) -> Result<Self, Vec<Problem>> {
         check::size(&workflow).map_err(|problem| vec![problem])?;
+        Self::of_any_size(workflow)
+    }
+
+    /// [`Self::new`], for a more detailed model of a file that has passed the limits.
+    pub(crate) fn of_any_size(mut workflow: Workflow) -> Result<Self, Vec<Problem>> {
         let_retried_calls_fail(&mut workflow.body, false);
         labels::assign_defaults(&mut workflow.body);
         let problems = check::errors(&workflow);

@@ -37,6 +37,13 @@ impl Outcome {
 /// Outcomes, each with the name of one error that has it.
 pub(super) type Outcomes<'t> = IndexMap<Outcome, &'t str>;
 
+/// Whether an error may also count as one of the aliases of a scope that it arrives in.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Matching {
+    Loose,
+    ByName,
+}
+
 /// For each name in a list of rules, the first rule that has it.
 #[derive(Default)]
 struct Rules<'t>(IndexMap<&'t str, usize>);
@@ -85,7 +92,7 @@ struct Scope<'t> {
     aliases: Vec<&'t str>,
     /// The outcomes of errors from inside, and for each error its own among them.
     inner: Outcomes<'t>,
-    known: FxHashMap<&'t str, Vec<usize>>,
+    known: FxHashMap<(&'t str, Matching), Vec<usize>>,
     /// Those that are thrown, each with its fault.
     thrown: IndexMap<usize, String>,
 }
@@ -139,7 +146,7 @@ impl<'t> Scopes<'t> {
     /// that no rule names has it too.
     pub(super) fn error_with(&mut self, outcome: usize) -> Option<&'t str> {
         let level = self.around(self.stack.len() - 1)?;
-        let is_common = self.arriving(level, UNNAMED).contains(&outcome);
+        let is_common = self.arriving(level, UNNAMED, Matching::Loose).contains(&outcome);
         let error = self.stack[level].inner[outcome];
         (!is_common).then_some(if DATA_LIMIT_READINGS.contains(&error) {
             DATA_LIMIT
@@ -171,13 +178,22 @@ impl<'t> Scopes<'t> {
 
     /// What the current state does about these errors.
     pub(super) fn outcomes(&mut self, errors: &[&'t str]) -> Outcomes<'t> {
+        self.matched(errors, Matching::Loose)
+    }
+
+    /// Like [`Self::outcomes`], but further out each of them leads one way only.
+    pub(super) fn readings(&mut self, errors: &[&'t str]) -> Outcomes<'t> {
+        self.matched(errors, Matching::ByName)
+    }
+
+    fn matched(&mut self, errors: &[&'t str], matching: Matching) -> Outcomes<'t> {
         let mut outcomes = Outcomes::new();
         let aliases = self.stack.last().into_iter().flat_map(|scope| &scope.aliases);
         let open = aliases.filter(|name| is_computed(name) && !errors.is_empty());
         for error in
             errors.iter().chain(open).chain(other_readings(errors)).copied().collect::<Vec<_>>()
         {
-            outcomes.entry(self.outcome(self.stack.len() - 1, error)).or_insert(error);
+            outcomes.entry(self.outcome(self.stack.len() - 1, error, matching)).or_insert(error);
         }
         outcomes
     }
@@ -188,11 +204,11 @@ impl<'t> Scopes<'t> {
         errors
             .iter()
             .chain(other_readings(errors))
-            .flat_map(|error| self.arriving(outer, error))
+            .flat_map(|error| self.arriving(outer, error, Matching::Loose))
             .collect()
     }
 
-    fn outcome(&mut self, level: usize, error: &'t str) -> Outcome {
+    fn outcome(&mut self, level: usize, error: &'t str, matching: Matching) -> Outcome {
         let scope = &self.stack[level];
         if scope.is_item {
             return Outcome { retrier: None, then: Then::Catch(0) };
@@ -200,20 +216,21 @@ impl<'t> Scopes<'t> {
         let retrier = scope.retriers.first_match(error).filter(|&index| scope.is_active[index]);
         let then = match (scope.catchers.first_match(error), self.around(level)) {
             (Some(index), _) => Then::Catch(scope.targets[index]),
-            (None, Some(outer)) => Then::Escape(deeper(|| self.arriving(outer, error))),
+            (None, Some(outer)) => Then::Escape(deeper(|| self.arriving(outer, error, matching))),
             (None, None) => Then::Escape(Vec::new()),
         };
         Outcome { retrier, then }
     }
 
     /// The outcomes that an error from inside can have in a scope, short of ending the run.
-    fn arriving(&mut self, level: usize, error: &'t str) -> Vec<usize> {
-        if let Some(known) = self.stack[level].known.get(error) {
+    fn arriving(&mut self, level: usize, error: &'t str, matching: Matching) -> Vec<usize> {
+        if let Some(known) = self.stack[level].known.get(&(error, matching)) {
             return known.clone();
         }
         let mut found = Vec::new();
-        for name in [error].into_iter().chain(self.stack[level].aliases.clone()) {
-            let outcome = self.outcome(level, name);
+        let aliases = self.stack[level].aliases.iter().filter(|_| matching == Matching::Loose);
+        for name in [error].into_iter().chain(aliases.copied()).collect::<Vec<_>>() {
+            let outcome = self.outcome(level, name, matching);
             if outcome != Outcome::FATAL {
                 let entry = self.stack[level].inner.entry(outcome);
                 found.push(entry.index());
@@ -221,7 +238,7 @@ impl<'t> Scopes<'t> {
             }
         }
         found.dedup();
-        self.stack[level].known.insert(error, found.clone());
+        self.stack[level].known.insert((error, matching), found.clone());
         found
     }
 }

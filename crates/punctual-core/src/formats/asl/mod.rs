@@ -3,6 +3,8 @@
 //! [`syntax`] reads JSON or YAML, and [`definition`] reads the state machine in it. [`states`]
 //! lowers that to a graph, with [`errors`] to say where each error goes, and [`control`] turns the
 //! graph into statements. No state is copied, so each has one label: its name.
+//!
+//! The same code makes each [`Form`] of the model.
 
 mod control;
 mod definition;
@@ -13,12 +15,30 @@ mod syntax;
 mod warnings;
 mod writer;
 
+use std::mem::take;
+
 use super::{Draft, ImportOptions};
-use crate::model::{Activity, Block, Condition, Operand, Problem, Time, Value};
-use definition::{Amount, Machine, StateType};
+use crate::model::{
+    Activity, Block, Condition, Operand, Problem, Span, Statement, Time, Value, deeper,
+};
+use definition::{Amount, Definition, Machine, StateType};
 use errors::Scopes;
 use states::Lowering;
 use writer::{Origin, Writer};
+
+/// The fault that ends a run. Every other one has a dot in its name.
+const UNCAUGHT: &str = "failure";
+
+/// A model of a state machine.
+#[derive(Clone, Copy, PartialEq)]
+enum Form {
+    /// Takes every shortcut that is safe while any call may fail at any time. Stores hold ids of
+    /// its states, so its shape must not change.
+    Coarse,
+    /// Marks each failure and each step of the engine, and lets a timeout lead only where it can.
+    /// It accepts the events that are listed for the coarse one.
+    Detailed,
+}
 
 pub(super) fn import(
     text: &str,
@@ -27,8 +47,23 @@ pub(super) fn import(
 ) -> Result<Draft, Vec<Problem>> {
     let tree = syntax::parse(text).map_err(|problem| vec![problem])?;
     let (definition, remarks) = definition::read(&tree)?;
+    let mut draft = lower(&definition, options, Form::Coarse)?;
+    if draft.errors.is_empty() {
+        draft.detail = Some(Box::new(lower(&definition, options, Form::Detailed)?));
+    }
+    draft.warnings.extend(remarks.into_iter().chain(warnings::warnings(&definition, deadline)));
+    draft.remarks.callbacks =
+        definition.machine.all_states().filter_map(warnings::unbounded_callback).collect();
+    Ok(draft)
+}
+
+fn lower(
+    definition: &Definition,
+    options: &ImportOptions,
+    form: Form,
+) -> Result<Draft, Vec<Problem>> {
     let machine = &definition.machine;
-    let mut writer = Writer::new(options, machine.all_states().map(|state| state.name));
+    let mut writer = Writer::new(options, form, machine.all_states().map(|state| state.name));
     writer.assume(if options.assume_no_faults {
         "No call and no expression fails. Only timeouts, Fail states and a Choice without a match \
          raise errors."
@@ -44,17 +79,40 @@ pub(super) fn import(
         ));
     }
 
-    let mut lowering = Lowering { writer, scopes: Scopes::default(), may_be_cut: false };
-    let body = lowering.machine(machine).map_err(|problem| vec![problem])?;
+    let mut lowering =
+        Lowering { writer, scopes: Scopes::default(), may_be_cut: false, one_too_many: None };
+    let mut body = lowering.machine(machine).map_err(|problem| vec![problem])?;
     let mut writer = lowering.writer;
+    if writer.is_detailed() {
+        step_before_ends(&mut body);
+        if !body.last().is_some_and(|it| {
+            matches!(it.activity, Activity::Throw(_) | Activity::Exit | Activity::Cutoff)
+        }) {
+            body.push(Statement::new(Activity::Step, Span::default()));
+        }
+    }
     let body = unreached(machine, &mut writer).into_iter().chain(body).collect();
     let mut draft = writer.finish(body);
     draft.workflow.name = "state_machine".into();
     draft.workflow.deadline = definition.timeout.and_then(Amount::fixed);
-    draft.warnings.extend(remarks.into_iter().chain(warnings::warnings(&definition, deadline)));
-    draft.remarks.callbacks =
-        machine.all_states().filter_map(warnings::unbounded_callback).collect();
     Ok(draft)
+}
+
+/// Puts a `step` before each statement that ends the run early.
+fn step_before_ends(block: &mut Block) {
+    for mut statement in take(block) {
+        statement.activity.blocks_mut().into_iter().for_each(|it| deeper(|| step_before_ends(it)));
+        let (span, exits) = (statement.span, statement.activity == Activity::Exit);
+        // An `exit` may have the label of the state before it, whose event comes before the step.
+        if exits && !statement.label.is_empty() {
+            let label = take(&mut statement.label);
+            block.push(Statement { label, bad: false, activity: Activity::Empty, span });
+        }
+        if exits || matches!(&statement.activity, Activity::Throw(fault) if fault == UNCAUGHT) {
+            block.push(Statement::new(Activity::Step, span));
+        }
+        block.push(statement);
+    }
 }
 
 /// Lets options and stipulated times name the states that no run reaches, such as handlers when no

@@ -3,12 +3,13 @@
 use indexmap::IndexSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::Form;
 use super::definition::State;
 use crate::formats::{Draft, ImportOptions};
 use crate::model::limits::{IMPORT_STEPS, PARTS};
 use crate::model::{
-    Activity, Block, Comparison, Condition, Handler, Operand, Problem, Span, Statement, Value,
-    Variable, labels,
+    Activity, Block, Comparison, Condition, Handler, Operand, Problem, Span, Statement, Timer,
+    Value, Variable, labels,
 };
 
 /// The state for which a statement is written. It gives the statement its label and its place.
@@ -62,6 +63,7 @@ impl Namespace {
 pub(super) struct Writer<'t> {
     pub(super) draft: Draft,
     pub(super) options: &'t ImportOptions,
+    pub(super) form: Form,
     assumptions: IndexSet<String>,
     labels: Namespace,
     /// Faults and variables.
@@ -76,10 +78,15 @@ pub(super) struct Writer<'t> {
 
 impl<'t> Writer<'t> {
     /// The names of the states are kept for the states themselves.
-    pub(super) fn new(options: &'t ImportOptions, names: impl Iterator<Item = &'t str>) -> Self {
+    pub(super) fn new(
+        options: &'t ImportOptions,
+        form: Form,
+        names: impl Iterator<Item = &'t str>,
+    ) -> Self {
         Self {
             draft: Draft::default(),
             options,
+            form,
             assumptions: IndexSet::new(),
             labels: Namespace { taken: names.map(str::to_owned).collect(), ..Namespace::default() },
             symbols: Namespace::default(),
@@ -96,12 +103,20 @@ impl<'t> Writer<'t> {
         self.draft
     }
 
+    pub(super) fn is_detailed(&self) -> bool {
+        self.form != Form::Coarse
+    }
+
     pub(super) fn assume(&mut self, sentence: impl Into<String>) {
         self.assumptions.insert(sentence.into());
     }
 
     /// Counts work that writes nothing, and refuses once that or the model is past its limit.
     pub(super) fn spend(&mut self, steps: usize, origin: Origin) -> Result<(), Problem> {
+        // The limits are those of the coarse model, of which the others are a small multiple.
+        if self.is_detailed() {
+            return Ok(());
+        }
         self.steps += steps;
         IMPORT_STEPS.check(self.steps, origin.span)?;
         PARTS.check(self.parts, origin.span)
@@ -168,11 +183,34 @@ impl<'t> Writer<'t> {
         self.plain(origin, Activity::Throw(fault.to_owned()))
     }
 
+    /// A `failure`, in a detailed model.
+    pub(super) fn failure(&self, origin: Origin) -> Block {
+        Block::from_iter(self.is_detailed().then(|| Statement::new(Activity::Failure, origin.span)))
+    }
+
+    /// A `step`, in a detailed model.
+    pub(super) fn step(&self, origin: Origin) -> Block {
+        Block::from_iter(self.is_detailed().then(|| Statement::new(Activity::Step, origin.span)))
+    }
+
+    /// A time limit with the event `state.part.timeout`.
+    pub(super) fn within(
+        &mut self,
+        origin: Origin,
+        part: &str,
+        limit: Timer,
+        body: Block,
+        otherwise: Block,
+    ) -> Block {
+        let label = self.label(origin, part, &[".timeout"]);
+        vec![self.labelled(origin, label, Activity::Within { limit, body, otherwise })]
+    }
+
     /// The body in a `try`, if there are handlers.
     pub(super) fn catching(
         &mut self,
         origin: Origin,
-        body: Block,
+        mut body: Block,
         handlers: impl IntoIterator<Item = (String, Block)>,
     ) -> Block {
         let handler = |(fault, body)| Handler { fault: Some(fault), body, span: origin.span };
@@ -180,7 +218,10 @@ impl<'t> Writer<'t> {
         if handlers.is_empty() {
             return body;
         }
-        vec![self.plain(origin, Activity::Try { body, handlers })]
+        let steps = body.iter().take_while(|it| it.activity == Activity::Step).count();
+        let mut block: Block = body.drain(..steps).collect();
+        block.push(self.plain(origin, Activity::Try { body, handlers }));
+        block
     }
 
     /// A chain of `if` and `else if`.
@@ -192,6 +233,10 @@ impl<'t> Writer<'t> {
 }
 
 pub(super) fn equals(variable: &str, value: usize) -> Condition {
+    compare(variable, Comparison::Equal, value)
+}
+
+pub(super) fn compare(variable: &str, comparison: Comparison, value: usize) -> Condition {
     let value = Operand::Literal(Value::Int(value as i64));
-    Condition::Compare(Operand::Variable(variable.to_owned()), Comparison::Equal, value)
+    Condition::Compare(Operand::Variable(variable.to_owned()), comparison, value)
 }

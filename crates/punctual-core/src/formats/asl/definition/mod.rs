@@ -10,7 +10,7 @@ use num_rational::BigRational;
 
 pub(super) use read::read;
 
-use crate::model::{Span, Time};
+use crate::model::{Span, Time, deeper};
 
 /// A number that the file states, or leaves to a path, an expression or a placeholder.
 #[derive(Clone, Copy)]
@@ -50,6 +50,17 @@ pub(super) struct State<'t> {
     pub(super) catchers: Vec<Catcher<'t>>,
     /// Whether it builds data in a way that can raise an error.
     pub(super) computes: bool,
+}
+
+impl<'t> State<'t> {
+    /// Its branches, or the states of its items.
+    pub(super) fn machines(&self) -> &[Machine<'t>] {
+        match &self.kind {
+            StateType::Parallel(branches) => branches,
+            StateType::Map(map) => std::slice::from_ref(&map.processor),
+            _ => &[],
+        }
+    }
 }
 
 /// The `Type` of a state, with the fields that only that type has.
@@ -104,6 +115,8 @@ pub(super) struct Map<'t> {
     /// Whether each item is an Express execution; `None` if the file leaves that open.
     pub(super) is_express: Option<bool>,
     pub(super) tolerates_failures: bool,
+    /// Whether it goes on even if every item fails.
+    pub(super) tolerates_all: bool,
     pub(super) has_batcher: bool,
     pub(super) has_reader: bool,
     pub(super) has_writer: bool,
@@ -142,17 +155,30 @@ impl<'t> Machine<'t> {
         self.states.iter().all(|state| goes_on(state) || matches!(state.kind, StateType::Fail(_)))
     }
 
+    /// Whether it can get to its end without any error, a timeout included.
+    pub(super) fn succeeds_without_errors(&self) -> bool {
+        let (mut open, mut seen) = (vec![self.start], vec![false; self.states.len()]);
+        while let Some(index) = open.pop() {
+            let state = &self.states[index];
+            match (&state.kind, state.next) {
+                _ if std::mem::replace(&mut seen[index], true) => {}
+                (StateType::Choice { targets, .. }, _) => open.extend(targets),
+                (StateType::Fail(_), _) => {}
+                _ if !state.machines().iter().all(|it| deeper(|| it.succeeds_without_errors())) => {
+                }
+                (_, Some(next)) => open.push(next),
+                (_, None) => return true,
+            }
+        }
+        false
+    }
+
     /// The states at any depth, each before those inside it.
     pub(super) fn all_states(&self) -> impl Iterator<Item = &State<'t>> {
         let mut open: Vec<&State<'t>> = self.states.iter().rev().collect();
         std::iter::from_fn(move || {
             let state = open.pop()?;
-            let inner = match &state.kind {
-                StateType::Parallel(branches) => branches.as_slice(),
-                StateType::Map(map) => std::slice::from_ref(&map.processor),
-                _ => &[],
-            };
-            open.extend(inner.iter().flat_map(|machine| &machine.states).rev());
+            open.extend(state.machines().iter().flat_map(|machine| &machine.states).rev());
             Some(state)
         })
     }

@@ -1,5 +1,6 @@
 //! Reads machines and their states.
 
+use num_rational::BigRational;
 use num_traits::Zero;
 use rustc_hash::FxHashMap;
 
@@ -251,18 +252,20 @@ impl<'t> Reader<'t> {
             (Some(Value::List(items)), _) if is_only_source => Items::Exactly(items.len() as u64),
             _ => Items::Open,
         };
+        let hundred = BigRational::from_integer(100.into());
         let tolerances = ["ToleratedFailureCount", "ToleratedFailurePercentage"].map(|name| {
-            let is_some =
-                self.amount(state, name, "a number of at least 0", |it| Some(!it.is_zero()));
-            is_some.is_some_and(|it| it.fixed().unwrap_or(true))
+            let share = |it: BigRational| Some((!it.is_zero(), it >= hundred));
+            self.amount(state, name, "a number of at least 0", share)
         });
+        let is_some = |it: &Amount<(bool, bool)>| it.fixed().is_none_or(|(is_some, _)| is_some);
         Some(Map {
             processor: self.machine(processor, "an item processor", "ProcessorConfig"),
             items,
             concurrency: self.count(state, "MaxConcurrency"),
             is_distributed,
             is_express,
-            tolerates_failures: tolerances.contains(&true),
+            tolerates_failures: tolerances.iter().flatten().any(is_some),
+            tolerates_all: matches!(tolerances, [None, Some(Amount::Fixed((_, true)))]),
             has_batcher: state.get("ItemBatcher").is_some(),
             has_reader: reader.is_some(),
             has_writer: writer.is_some_and(|writer| writer.get("Resource").is_some()),

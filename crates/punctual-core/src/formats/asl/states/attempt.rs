@@ -1,6 +1,7 @@
 //! What one attempt at a state does, and how it can fail.
 
-use super::{ENTERED, Lowering, UNCAUGHT};
+use super::{ENTERED, Lowering};
+use crate::formats::asl::UNCAUGHT;
 use crate::formats::asl::definition::{Amount, Machine, State, StateType, Task};
 use crate::formats::asl::error_names::{DATA_LIMIT_READINGS, HEARTBEAT, HTTP_SOCKET, TIMEOUT};
 use crate::formats::asl::errors::{Outcome, Outcomes};
@@ -23,6 +24,8 @@ pub(super) struct Phase<'t> {
     pub(super) code: Block,
     /// The faults that the code throws, each with the outcomes that it stands for.
     pub(super) faults: Vec<(String, Outcomes<'t>)>,
+    /// Those of the faults that the timeout of a Task throws.
+    pub(super) timeouts: Vec<String>,
     /// How the attempt may turn out to have failed once the code has run.
     pub(super) errors: Outcomes<'t>,
 }
@@ -34,13 +37,12 @@ impl<'t> Lowering<'t> {
             self.share_faults(state.into(), last);
         }
         // Input that cannot be built fails the state at its start. The same errors at its end cover
-        // that, unless no run gets there.
-        let never_ends = match &state.kind {
-            StateType::Parallel(branches) => branches.iter().any(Machine::never_succeeds),
-            StateType::Map(map) => map.processor.never_succeeds(),
-            _ => false,
+        // that, unless no run gets there, or only one with further errors.
+        let hides_end = |machine: &Machine| match self.writer.is_detailed() {
+            true => !machine.succeeds_without_errors(),
+            false => machine.never_succeeds(),
         };
-        if never_ends && state.computes {
+        if state.computes && state.machines().iter().any(hides_end) {
             let errors = self.data_errors(state);
             phases.splice(..0, (!errors.is_empty()).then(|| Phase { errors, ..Phase::default() }));
         }
@@ -58,7 +60,9 @@ impl<'t> Lowering<'t> {
                 phase.errors.retain(|outcome, _| !outcomes.contains_key(outcome));
                 let label = self.writer.label(origin, "if_too_large", &[".then", ".else"]);
                 let condition = Condition::Unknown("the results are too large".into());
-                let arm = (label, condition, vec![self.writer.throw(origin, fault)]);
+                let mut then = self.writer.failure(origin);
+                then.push(self.writer.throw(origin, fault));
+                let arm = (label, condition, then);
                 phase.code.extend(self.writer.cases(origin, vec![arm], Block::new()));
             }
         }
@@ -88,14 +92,15 @@ impl<'t> Lowering<'t> {
         if code[0].activity == Activity::Empty {
             self.writer.report(&code[0], ENTERED);
         }
-        Ok(vec![Phase { code, faults: self.scopes.take_thrown(), errors: self.data_errors(state) }])
+        let (faults, errors) = (self.scopes.take_thrown(), self.data_errors(state));
+        Ok(vec![Phase { code, faults, errors, ..Phase::default() }])
     }
 
     fn task(&mut self, origin: Origin<'t>, task: &Task) -> Result<Phase<'t>, Problem> {
         let call = self.writer.state(origin, Activity::Invoke(origin.name.to_owned()));
         self.writer.report(&call, "an attempt has ended, with a result or an error");
         let mut phase =
-            Phase { code: vec![call], faults: Vec::new(), errors: self.call_errors(origin)? };
+            Phase { code: vec![call], errors: self.call_errors(origin)?, ..Phase::default() };
         let (timeout, errors) = self.time_limit(origin, task);
         let latest = timeout.map_or(NO_TIMEOUT, |timer| timer.latest);
         // The last heartbeat can come at any time, so the task can time out at any time after one
@@ -104,12 +109,41 @@ impl<'t> Lowering<'t> {
             && earliest <= latest
             && !self.handled(&[HEARTBEAT]).is_empty()
         {
-            self.limit(origin, &mut phase, ("heartbeat", &[HEARTBEAT]), Timer { earliest, latest });
+            // At its latest time the limit fires without a failure, which must not come too soon.
+            let latest = if self.writer.is_detailed() { latest.max(NO_TIMEOUT) } else { latest };
+            let (outcomes, first) = (self.handled(&[HEARTBEAT]), self.writer.failure(origin));
+            let limit = ("heartbeat", Timer { earliest, latest });
+            self.limit(origin, &mut phase, limit, first, (HEARTBEAT, outcomes));
         }
         if let Some(timer) = timeout {
-            self.limit(origin, &mut phase, ("attempt", errors), timer);
+            let (before, outcomes) = (phase.faults.len(), self.handled(errors));
+            self.limit(origin, &mut phase, ("attempt", timer), Block::new(), (errors[0], outcomes));
+            if self.writer.is_detailed() {
+                self.limit_each_reading(origin, &mut phase, timer, errors);
+            }
+            phase.timeouts = phase.faults[before..].iter().map(|it| it.0.clone()).collect();
         }
         Ok(phase)
+    }
+
+    /// A timeout counts as fatal only if every choice after it ends in failure. So where it is not
+    /// known how a timeout is taken, it gets one more limit of the same length for each way.
+    fn limit_each_reading(
+        &mut self,
+        origin: Origin,
+        phase: &mut Phase<'t>,
+        timer: Timer,
+        errors: &[&'t str],
+    ) {
+        let (readings, mark) = (self.scopes.readings(errors), self.one_too_many.clone());
+        if mark.is_none() && readings.len() == 1 && readings == self.scopes.outcomes(errors) {
+            return;
+        }
+        for (outcome, error) in readings {
+            let first = Block::from_iter(mark.as_ref().map(|it| self.writer.set(origin, it, 1)));
+            let outcomes = [(outcome, error)].into_iter().filter(|it| it.0 != Outcome::FATAL);
+            self.limit(origin, phase, ("attempt", timer), first, (error, outcomes.collect()));
+        }
     }
 
     /// When an attempt times out, counted from when it is scheduled, and with which errors.
@@ -172,28 +206,26 @@ impl<'t> Lowering<'t> {
         }
     }
 
-    /// Puts a `within` around the phase, which raises one of the `errors`.
+    /// Puts a `within` around the phase, which runs `otherwise` and then raises an error.
     fn limit(
         &mut self,
         origin: Origin,
         phase: &mut Phase<'t>,
-        (part, errors): (&str, &[&'t str]),
-        limit: Timer,
+        (part, limit): (&str, Timer),
+        mut otherwise: Block,
+        (error, outcomes): (&str, Outcomes<'t>),
     ) {
-        let outcomes = self.handled(errors);
-        let otherwise = if outcomes.is_empty() {
-            vec![self.writer.throw(origin, UNCAUGHT)]
-        } else if outcomes.keys().all(|outcome| phase.errors.contains_key(outcome)) {
-            // The call could have succeeded or failed in this way at the same moment.
-            Block::new()
-        } else {
-            let fault = self.writer.fault(origin, errors[0]);
-            let throw = self.writer.throw(origin, &fault);
+        // In the coarse model the call could have succeeded or failed in this way at that moment.
+        let is_covered = !self.writer.is_detailed()
+            && outcomes.keys().all(|outcome| phase.errors.contains_key(outcome));
+        if outcomes.is_empty() {
+            otherwise.push(self.writer.throw(origin, UNCAUGHT));
+        } else if !is_covered {
+            let fault = self.writer.fault(origin, error);
+            otherwise.push(self.writer.throw(origin, &fault));
             phase.faults.push((fault, outcomes));
-            vec![throw]
-        };
-        let within = Activity::Within { limit, body: std::mem::take(&mut phase.code), otherwise };
-        let label = self.writer.label(origin, part, &[".timeout"]);
-        phase.code = vec![self.writer.labelled(origin, label, within)];
+        }
+        let body = std::mem::take(&mut phase.code);
+        phase.code = self.writer.within(origin, part, limit, body, otherwise);
     }
 }

@@ -2,21 +2,20 @@
 //!
 //! All items have the same worst case. With `c` running at once, `n` of them therefore end within
 //! `⌈n / c⌉` times that, in whatever order they start and end. So one copy of the item's states
-//! stands for a whole round, and the size of the model does not depend on the counts.
+//! stands for a whole round, and the size of the model does not depend on the counts. Under a limit
+//! on failures, the slowest item of each round takes all that the round gets of them.
 
-use super::attempt::{NO_TIMEOUT, Phase};
+use super::attempt::Phase;
+use super::items::Item;
 use super::{ENTERED, Lowering};
 use crate::formats::asl::definition::{Amount, Items, Map, State};
 use crate::formats::asl::error_names::TOO_MANY_FAILURES;
 use crate::formats::asl::writer::{Origin, equals};
 use crate::model::problem::quote;
-use crate::model::tree::statements;
-use crate::model::{Activity, Block, Condition, Problem, Statement, Time, Timer};
+use crate::model::{Activity, Block, Condition, Problem};
 
 const INLINE_CONCURRENCY: u64 = 40;
 const DISTRIBUTED_CONCURRENCY: u64 = 10_000;
-/// After this, Step Functions fails an Express execution.
-const EXPRESS_TIMEOUT: Time = Time::from_millis(300_000);
 
 impl<'t> Lowering<'t> {
     pub(super) fn map(
@@ -32,17 +31,21 @@ impl<'t> Lowering<'t> {
             phases.push(self.helper_call(origin, "ItemReader")?);
         }
         let mut rounds = Phase::default();
-        let (body, failed) = self.item(origin, map)?;
+        let Item { mut body, failed, too_many, others } = self.item(origin, map)?;
         rounds.code.extend(failed.as_ref().map(|failed| self.writer.set(origin, failed, 0)));
         let is_given = self.writer.options.loop_bounds.iter().any(|it| it.0 == origin.name);
         let is_assumed = is_given || matches!(map.items, Items::Open);
-        let (count, up_to) = self.rounds(origin, map, is_given);
+        let (items, count, up_to) = self.rounds(origin, map, is_given);
+        if map.is_distributed {
+            body.splice(..0, self.start_children(origin, items.div_ceil(count.max(1))));
+        }
         let label = self.writer.label(origin, "round", &[".again", ".done"]);
         if is_assumed {
             self.writer.draft.assumed_loops.insert(label.clone());
         }
         let repeat = Activity::Repeat { count, up_to, body };
         rounds.code.push(self.writer.labelled(origin, label, repeat));
+        rounds.code.extend(others.into_iter().filter(|_| items > count));
         rounds.faults = self.scopes.take_thrown();
 
         // The results are written whether or not items have failed.
@@ -62,7 +65,9 @@ impl<'t> Lowering<'t> {
             }
             let arm = (String::new(), equals(&failed, 1), then);
             rounds.code.extend(self.writer.cases(origin, vec![arm], Block::new()));
-            rounds.faults.push((fault, self.scopes.outcomes(&[TOO_MANY_FAILURES])));
+            for fault in [fault].into_iter().chain(too_many) {
+                rounds.faults.push((fault, self.scopes.outcomes(&[TOO_MANY_FAILURES])));
+            }
         }
         if map.is_distributed {
             errors.extend(self.call_errors(origin)?);
@@ -74,55 +79,21 @@ impl<'t> Lowering<'t> {
     fn helper_call(&mut self, origin: Origin, part: &str) -> Result<Phase<'t>, Problem> {
         let service = self.writer.label(origin, part, &[]);
         let call = self.writer.labelled(origin, service.clone(), Activity::Invoke(service));
-        Ok(Phase { code: vec![call], faults: Vec::new(), errors: self.call_errors(origin)? })
+        Ok(Phase { code: vec![call], errors: self.call_errors(origin)?, ..Phase::default() })
     }
 
-    /// The statements of an item. Where it fails on its own, it sets the variable that comes with
-    /// them to 1.
-    fn item(&mut self, origin: Origin, map: &'t Map) -> Result<(Block, Option<String>), Problem> {
-        if !map.is_distributed && !map.tolerates_failures {
-            return Ok((self.inner(&map.processor, false)?, None));
+    /// The engine starts the children of a distributed Map one after another.
+    fn start_children(&mut self, origin: Origin, count: u64) -> Block {
+        let body = self.writer.step(origin);
+        if count < 2 || body.is_empty() {
+            return body;
         }
-        self.scopes.enter_item();
-        let mut body = self.inner(&map.processor, map.is_express != Some(false))?;
-        let mut thrown = self.scopes.take_thrown().pop().map(|(fault, _)| fault);
-        self.scopes.leave();
-        let takes_time =
-            |it: &Statement| matches!(it.activity, Activity::Invoke(_) | Activity::Wait(_));
-        if map.is_express != Some(false) && statements(&body).any(takes_time) {
-            let fault = thrown.get_or_insert_with(|| self.writer.fault(origin, "item_failed"));
-            body = self.express(origin, map, body, fault);
-        }
-        let Some(fault) = thrown else { return Ok((body, None)) };
-        self.writer.assume(format!(
-            "When an item of {} fails, the other items may still run, and the Map may fail after \
-             the last of them.",
-            quote(origin.name)
-        ));
-        let failed = self.writer.variable(origin, "failures");
-        let handler = (fault, vec![self.writer.set(origin, &failed, 1)]);
-        Ok((self.writer.catching(origin, body, [handler]), Some(failed)))
+        vec![self.writer.part(origin, "children", Activity::Repeat { count, up_to: false, body })]
     }
 
-    /// An item that is, or may be, an Express execution. When its time is up, it throws `fault`.
-    fn express(&mut self, origin: Origin, map: &Map, body: Block, fault: &str) -> Block {
-        let (latest, verb) = match map.is_express {
-            Some(_) => (EXPRESS_TIMEOUT, "is"),
-            None => (NO_TIMEOUT, "may be"),
-        };
-        self.writer.assume(format!(
-            "Each item of {} {verb} an Express execution, which fails after {EXPRESS_TIMEOUT}.",
-            quote(origin.name)
-        ));
-        let limit = Timer { earliest: EXPRESS_TIMEOUT, latest };
-        let otherwise = vec![self.writer.throw(origin, fault)];
-        let label = self.writer.label(origin, "item", &[".timeout"]);
-        vec![self.writer.labelled(origin, label, Activity::Within { limit, body, otherwise })]
-    }
-
-    /// The most rounds, and whether there can be fewer. A bound that `is_given` for this very state
-    /// goes before the file's.
-    fn rounds(&mut self, origin: Origin, map: &Map, is_given: bool) -> (u64, bool) {
+    /// The most items, the most rounds, and whether there can be fewer. A bound that `is_given` for
+    /// this very state goes before the file's.
+    fn rounds(&mut self, origin: Origin, map: &Map, is_given: bool) -> (u64, u64, bool) {
         let (name, options) = (quote(origin.name), self.writer.options);
         let (items, mut is_exact) = match map.items {
             Items::Exactly(count) if !is_given => (count, !map.has_batcher),
@@ -165,6 +136,6 @@ impl<'t> Lowering<'t> {
             ));
         }
         // A failure can end the rounds early even if their number is known.
-        (items.div_ceil(at_once), !is_exact || map.is_distributed || map.tolerates_failures)
+        (items, items.div_ceil(at_once), !is_exact || map.is_distributed || map.tolerates_failures)
     }
 }

@@ -1,10 +1,14 @@
 //! Lowers the states of a machine to a graph.
 //!
 //! [`attempt`] says what one attempt at a state does and how it can fail, [`ways`] leads each
-//! outcome to its place, and [`retry`] puts a loop around that.
+//! outcome to its place, and [`retry`] puts a loop around that. In the detailed model,
+//! [`failures`] and [`counts`] take over from those two where an error has been raised.
 
 mod attempt;
 mod backoff;
+mod counts;
+mod failures;
+mod items;
 mod map;
 mod retry;
 mod ways;
@@ -24,9 +28,6 @@ pub(super) use backoff::delays;
 /// What the name of a state that takes no time means as an event.
 const ENTERED: &str = "the state is entered";
 
-/// The fault that ends a run. Every other one has a dot in its name.
-const UNCAUGHT: &str = "failure";
-
 /// What the lowering of a whole file keeps as it goes from state to state.
 pub(super) struct Lowering<'t> {
     pub(super) writer: Writer<'t>,
@@ -34,6 +35,9 @@ pub(super) struct Lowering<'t> {
     /// Whether a sibling branch or a time limit may cancel the current state. Only then does it
     /// matter how early the state can end, since that decides what can happen before.
     pub(super) may_be_cut: bool,
+    /// In an item of a Map that tolerates some failures, the variable by which a timeout says that
+    /// the Map fails if this item does.
+    pub(super) one_too_many: Option<String>,
 }
 
 /// The graph of a machine. A state is added when a transition first leads to it.
@@ -61,6 +65,7 @@ impl<'t> Lowering<'t> {
             let state = &machine.states[index];
             self.scopes.enter(state);
             built.graph.nodes[node] = deeper(|| self.state(state, &mut built))?;
+            built.graph.nodes[node].code.splice(..0, self.writer.step(state.into()));
             self.scopes.leave();
             self.writer.spend(1, state.into())?;
             done += 1;
@@ -99,12 +104,12 @@ impl<'t> Lowering<'t> {
                 return self.retried(state, phases, built);
             }
         };
-        let errors = errors.into_iter().chain(self.data_errors(state));
-        ways.extend(errors.flat_map(|(outcome, _)| Way::given_up(&outcome)));
+        ways.extend(errors.keys().flat_map(Way::given_up));
+        let failed = self.data_errors(state).keys().flat_map(Way::given_up).collect();
         let code = vec![self.writer.state(origin, Activity::Empty)];
         self.writer.report(&code[0], ENTERED);
         let mut place = Ways::new(state, built, None);
-        let edges = place.fork(self, ways);
+        let edges = place.fork_or_fail(self, ways, failed);
         Ok(Node { origin, code, edges, takes_time: false })
     }
 

@@ -18,18 +18,18 @@ use crate::model::retry::{LONGEST, MAX_DELAYS};
 use crate::model::{Activity, Block, Problem, Time, Timer};
 
 /// Up to this many retries, each has an event of its own even if the delay stays the same.
-const NUMBERED_RETRIES: u64 = 16;
+pub(super) const NUMBERED_RETRIES: u64 = 16;
 /// The most combinations of counts for which retriers are kept apart.
 const MAX_COMBINATIONS: u64 = 256;
 
 /// Delays in order, each with how often it comes in a row.
-type Delays = Vec<(Timer, u64)>;
+pub(super) type Delays = Vec<(Timer, u64)>;
 
-fn total(delays: &Delays) -> u64 {
+pub(super) fn total(delays: &Delays) -> u64 {
     delays.iter().fold(0, |total, (_, count)| total.saturating_add(*count))
 }
 
-fn one_by_one(delays: &[(Timer, u64)]) -> impl Iterator<Item = Timer> {
+pub(super) fn one_by_one(delays: &[(Timer, u64)]) -> impl Iterator<Item = Timer> {
     delays.iter().flat_map(|&(timer, count)| (0..count).map(move |_| timer))
 }
 
@@ -38,6 +38,14 @@ fn one_by_one(delays: &[(Timer, u64)]) -> impl Iterator<Item = Timer> {
 fn out_of_retries(state: &State, retriers: impl IntoIterator<Item = usize>) -> Activity {
     let is_assumed = |index: usize| state.retriers[index].retries.fixed().is_none();
     if retriers.into_iter().any(is_assumed) { Activity::Cutoff } else { Activity::Exit }
+}
+
+/// The retrier that takes the timeouts of a Task, if there is just one.
+fn timed_retrier(phases: &[Phase]) -> Option<usize> {
+    let [Phase { faults, timeouts, .. }] = phases else { return None };
+    let outcomes = faults.iter().filter(|it| timeouts.contains(&it.0)).flat_map(|it| it.1.keys());
+    let mut retriers = outcomes.filter_map(|outcome| outcome.retrier);
+    retriers.next().filter(|&first| retriers.all(|other| other == first))
 }
 
 impl<'t> Lowering<'t> {
@@ -60,32 +68,40 @@ impl<'t> Lowering<'t> {
         self.writer.spend(retriers.len() * MAX_DELAYS, origin)?;
         let schedules: IndexMap<usize, Delays> =
             retriers.into_iter().map(|index| (index, self.schedule(state, index))).collect();
-        let count = schedules.values().map(total).fold(1, u64::saturating_add);
+        let retries = schedules.values().map(total).fold(0, u64::saturating_add);
         let exhausted = out_of_retries(state, schedules.keys().copied());
 
         let (mut code, mut body, mut round) = (Block::new(), Block::new(), AttemptGraph::default());
-        if self.keeps_apart(state, &schedules) {
+        if self.writer.is_detailed() {
+            self.count_retries(state, &schedules, timed_retrier(&phases), &mut round, &mut code);
+        } else if self.keeps_apart(state, &schedules) {
             for (&index, delays) in &schedules {
                 let prefix = format!("retrier{}.", index + 1);
                 let waits = self.waits(origin, &prefix, one_by_one(delays));
                 let used_up = vec![self.writer.plain(origin, out_of_retries(state, [index]))];
-                round.backoffs.insert(index, self.in_turn(origin, waits, used_up, &mut code));
+                let counter = self.counter(origin, "count", &mut code);
+                round.backoffs.insert(Some(index), self.in_turn(origin, &counter, waits, used_up));
             }
         } else {
             let mut turns = vec![Block::new()];
             let pooled = self.pooled(origin, schedules.into_values().collect());
             turns.extend(self.waits(origin, "", pooled.into_iter()));
             let last = turns.pop().unwrap_or_default();
-            body = self.in_turn(origin, turns, last, &mut code);
+            let counter = self.counter(origin, "count", &mut code);
+            body = self.in_turn(origin, &counter, turns, last);
         }
         let first = Ways::new(state, built, Some(&mut round)).attempt(self, phases);
         let start = round.graph.add(first);
         self.writer.depth += 1;
         body.extend(round.graph.write(start, &mut self.writer)?);
         self.writer.depth -= 1;
-        let repeat = Activity::Repeat { count, up_to: false, body };
-        code.push(self.writer.part(origin, "attempts", repeat));
-        code.push(self.writer.part(origin, "exhausted", exhausted));
+        if let Some(counts) = &round.counts {
+            code.extend(self.attempts(origin, counts, retries, body));
+        } else {
+            let repeat = Activity::Repeat { count: retries.saturating_add(1), up_to: false, body };
+            code.push(self.writer.part(origin, "attempts", repeat));
+            code.push(self.writer.part(origin, "exhausted", exhausted));
+        }
         Ok(Node { origin, code, edges: round.exits, takes_time: true })
     }
 
@@ -126,7 +142,11 @@ impl<'t> Lowering<'t> {
     }
 
     /// Whether each retrier keeps a count of its own. A task that can fail in any way has no need.
-    fn keeps_apart(&mut self, state: &State, schedules: &IndexMap<usize, Delays>) -> bool {
+    pub(super) fn keeps_apart(
+        &mut self,
+        state: &State,
+        schedules: &IndexMap<usize, Delays>,
+    ) -> bool {
         if schedules.len() == 1 || (matches!(state.kind, StateType::Task(_)) && self.has_faults()) {
             return false;
         }
@@ -143,7 +163,7 @@ impl<'t> Lowering<'t> {
     }
 
     /// The delays of all retriers, shortest first. The last one stands for any that remain.
-    fn pooled(&mut self, origin: Origin, schedules: Vec<Delays>) -> Vec<Timer> {
+    pub(super) fn pooled(&mut self, origin: Origin, schedules: Vec<Delays>) -> Vec<Timer> {
         let is_shared = schedules.len() > 1;
         let mut all: Delays = schedules.into_iter().flatten().collect();
         all.sort_by_key(|(timer, _)| timer.latest);
@@ -168,7 +188,7 @@ impl<'t> Lowering<'t> {
         timers
     }
 
-    fn waits(
+    pub(super) fn waits(
         &mut self,
         origin: Origin,
         prefix: &str,
@@ -180,20 +200,17 @@ impl<'t> Lowering<'t> {
         timers.zip(1..).map(wait).collect()
     }
 
-    /// Statements that run the next of `turns` each time, and after those `rest`. What starts the
-    /// count is added to `setup`.
-    fn in_turn(
+    /// Statements that run the next of `turns` each time, and after those `rest`.
+    pub(super) fn in_turn(
         &mut self,
         origin: Origin,
+        counter: &str,
         turns: Vec<Block>,
         rest: Block,
-        setup: &mut Block,
     ) -> Block {
-        let counter = self.writer.variable(origin, "count");
-        setup.push(self.writer.set(origin, &counter, 0));
         let arm = |(turn, mut block): (usize, Block)| {
-            block.insert(0, self.writer.set(origin, &counter, turn + 1));
-            (String::new(), equals(&counter, turn), block)
+            block.insert(0, self.writer.set(origin, counter, turn + 1));
+            (String::new(), equals(counter, turn), block)
         };
         let arms = turns.into_iter().enumerate().map(arm).collect();
         self.writer.cases(origin, arms, rest)

@@ -6,7 +6,10 @@
 use indexmap::{IndexMap, IndexSet};
 
 use super::attempt::Phase;
-use super::{Lowering, MachineGraph, UNCAUGHT};
+use super::counts::Counts;
+use super::failures::Cause;
+use super::{Lowering, MachineGraph};
+use crate::formats::asl::UNCAUGHT;
 use crate::formats::asl::control::{Edge, Graph, Node, To, When};
 use crate::formats::asl::definition::{State, StateType};
 use crate::formats::asl::error_names::DATA_ERRORS;
@@ -47,17 +50,19 @@ impl Way {
 #[derive(Default)]
 pub(super) struct AttemptGraph<'t> {
     pub(super) graph: Graph<'t>,
-    /// For the retriers that keep their own count, what follows an attempt that they take.
-    pub(super) backoffs: IndexMap<usize, Block>,
+    /// What follows an attempt that is retried, by [`Way::Retried`].
+    pub(super) backoffs: IndexMap<Option<usize>, Block>,
+    /// In the detailed model, what tells whether a retry is left.
+    pub(super) counts: Option<Counts>,
     /// The faults by which runs leave the attempts, as edges in the machine's graph.
     pub(super) exits: Vec<Edge>,
 }
 
 /// Adds the ways of one state to the machine's graph, or to its round if it has one.
 pub(super) struct Ways<'g, 't> {
-    state: &'t State<'t>,
-    built: &'g mut MachineGraph<'t>,
-    round: Option<&'g mut AttemptGraph<'t>>,
+    pub(super) state: &'t State<'t>,
+    pub(super) built: &'g mut MachineGraph<'t>,
+    pub(super) round: Option<&'g mut AttemptGraph<'t>>,
     /// Where each way starts.
     known: IndexMap<Way, To>,
 }
@@ -71,7 +76,7 @@ impl<'g, 't> Ways<'g, 't> {
         Self { state, built, round, known: IndexMap::new() }
     }
 
-    fn add(&mut self, node: Node<'t>) -> To {
+    pub(super) fn add(&mut self, node: Node<'t>) -> To {
         self.round.as_mut().map_or(&mut self.built.graph, |round| &mut round.graph).add(node)
     }
 
@@ -87,22 +92,32 @@ impl<'g, 't> Ways<'g, 't> {
             self.built.at(self.state.next)
         };
         let mut first = None;
-        for Phase { code, faults, errors } in phases.into_iter().rev() {
+        for Phase { code, faults, timeouts, errors } in phases.into_iter().rev() {
             if let Some(later) = first.take() {
                 next = self.add(later);
             }
             if !errors.is_empty() {
-                let ways = self.after(lowering, &errors);
-                let mut edges = self.tests(lowering, ways);
+                let mut edges = if lowering.writer.is_detailed() {
+                    let handling = self.handling(lowering, &errors, Cause::Failure);
+                    vec![self.failing(lowering, handling)]
+                } else {
+                    let ways = self.after(lowering, &errors);
+                    self.tests(lowering, ways)
+                };
                 edges.push(Edge::otherwise(next));
                 next = self.add(Node { origin, edges, ..Node::default() });
             }
             let mut edges = Vec::new();
             for (fault, outcomes) in faults {
-                let ways = self.after(lowering, &outcomes);
-                let fork = self.fork(lowering, ways);
-                let to = self.add(Node { origin, edges: fork, ..Node::default() });
-                edges.push(Edge { is_error: true, ..Edge::new(to, When::Fault(fault)) });
+                let fork = if lowering.writer.is_detailed() {
+                    let cause =
+                        if timeouts.contains(&fault) { Cause::Timeout } else { Cause::Inner };
+                    self.handling(lowering, &outcomes, cause)
+                } else {
+                    let ways = self.after(lowering, &outcomes);
+                    self.fork(lowering, ways)
+                };
+                edges.push(self.towards(fork, When::Fault(fault)));
             }
             edges.push(Edge::otherwise(next));
             first = Some(Node { origin, code, edges, takes_time });
@@ -110,27 +125,35 @@ impl<'g, 't> Ways<'g, 't> {
         first.unwrap_or_default()
     }
 
-    /// The ways that these errors can take.
+    /// The ways that these errors can take in the coarse model.
     ///
     /// An error that can be retried may also be given up at any attempt. That spares telling the
     /// last attempt from the others, and adds no time: the same error could have come until then.
     fn after(&self, lowering: &mut Lowering, errors: &Outcomes) -> Vec<Way> {
-        let is_counted = |retrier: &usize| {
-            self.round.as_ref().is_some_and(|round| round.backoffs.contains_key(retrier))
-        };
         let ways = errors.keys().flat_map(|outcome| {
-            let retried = outcome.retrier.map(|it| Way::Retried(Some(it).filter(is_counted)));
+            let retried = outcome.retrier.map(|it| self.retried(it));
             retried.into_iter().chain(Way::given_up(outcome))
         });
         let mut ways: Vec<Way> = ways.collect();
-        // A catcher that builds data can fail itself, and the state has no rule for that.
+        ways.extend(self.catcher_errors(lowering, &ways));
+        ways
+    }
+
+    /// The way of an error that this retrier retries.
+    pub(super) fn retried(&self, retrier: usize) -> Way {
+        let is_counted = |round: &&mut AttemptGraph| round.backoffs.contains_key(&Some(retrier));
+        Way::Retried(self.round.as_ref().is_some_and(is_counted).then_some(retrier))
+    }
+
+    /// A catcher on one of these ways can fail as it builds data, and the state has no rule for that.
+    pub(super) fn catcher_errors(&self, lowering: &mut Lowering, ways: &[Way]) -> Vec<Way> {
         let computes = |way: &Way| {
             self.state.catchers.iter().any(|it| it.computes && *way == Way::Caught(it.next))
         };
-        if lowering.has_faults() && ways.iter().any(computes) {
-            ways.extend(lowering.scopes.escaping(&DATA_ERRORS).into_iter().map(Way::Escaped));
+        if !(lowering.has_faults() && ways.iter().any(computes)) {
+            return Vec::new();
         }
-        ways
+        lowering.scopes.escaping(&DATA_ERRORS).into_iter().map(Way::Escaped).collect()
     }
 
     /// The edges of an open choice between the ways. Without any, the run ends.
@@ -143,17 +166,21 @@ impl<'g, 't> Ways<'g, 't> {
     }
 
     fn tests(&mut self, lowering: &mut Lowering<'t>, ways: Vec<Way>) -> Vec<Edge> {
-        let origin = Origin::from(self.state);
         let edge = |way: Way| {
-            let name = self.name(lowering, way);
-            let label = lowering.writer.label(origin, &format!("if_{name}"), &[".then", ".else"]);
-            let when = When::Test(label, Condition::Unknown(origin.dot(&name)));
+            let when = self.test(lowering, way);
             self.edge(lowering, way, when)
         };
         ways.into_iter().collect::<IndexSet<_>>().into_iter().map(edge).collect()
     }
 
-    fn edge(&mut self, lowering: &mut Lowering<'t>, way: Way, when: When) -> Edge {
+    /// The open test of whether a way is taken.
+    pub(super) fn test(&self, lowering: &mut Lowering, way: Way) -> When {
+        let (origin, name) = (Origin::from(self.state), self.name(lowering, way));
+        let label = lowering.writer.label(origin, &format!("if_{name}"), &[".then", ".else"]);
+        When::Test(label, Condition::Unknown(origin.dot(&name)))
+    }
+
+    pub(super) fn edge(&mut self, lowering: &mut Lowering<'t>, way: Way, when: When) -> Edge {
         let Way::Chosen(state) = way else {
             return Edge { is_error: way.is_error(), ..Edge::new(self.way(lowering, way), when) };
         };
@@ -217,8 +244,9 @@ impl<'g, 't> Ways<'g, 't> {
         writer.report(&code[0], self.meaning(way));
         match (&mut self.round, way, next) {
             (Some(round), Way::Retried(retrier), _) => {
-                let backoff = retrier.and_then(|retrier| round.backoffs.get_mut(&retrier));
-                code.extend(backoff.map(std::mem::take).unwrap_or_default());
+                code.extend(
+                    round.backoffs.get_mut(&retrier).map(std::mem::take).unwrap_or_default(),
+                );
             }
             (Some(round), _, Some(to)) => {
                 let fault = writer.fault(origin, &name);
