@@ -7,6 +7,7 @@ mod cutoff;
 mod diagnostics;
 mod durations;
 mod encodings;
+mod failures;
 mod language;
 mod limits;
 mod mistakes;

@@ -200,6 +200,11 @@ fn requests_that_are_sent_together_cost_their_slowest_answer() {
 }
 
 #[test]
+fn two_requests_on_one_partner_link_are_no_replaced_send() {
+    assert_eq!(warnings(&process(&seq(&[&ask("A"), &ask("A"), &answer("A")]))), [""; 0]);
+}
+
+#[test]
 fn a_hint_can_be_pasted_into_a_shell() {
     let help = |name: &str, state: serde_json::Value| {
         let machine = json!({"StartAt": name, "States": {name: state}}).to_string();
@@ -248,7 +253,7 @@ fn a_catch_that_no_throw_leads_to_is_a_warning() {
 
     let file = workflow("deadline 3s; try { invoke A } catch { invoke B }");
     let (_, said) = punctual("check - --stipulated A=1s,B=1h", &file);
-    assert!(said.contains(r#"`invoke A; if "A failed" { throw failed }`"#), "{said}");
+    assert!(said.contains("`invoke A may fail`"), "{said}");
 }
 
 #[test]

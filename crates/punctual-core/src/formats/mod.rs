@@ -156,6 +156,9 @@ pub fn read_for(
     let known: FxHashSet<&String> = warnings.iter().map(|it| &it.message).collect();
     late.retain(|it| !known.contains(&it.message));
     warnings.extend(decoded.warning.iter().cloned().chain(model.warnings()).chain(late));
+    if format == Format::Ltc {
+        warnings.extend(model.replaced_sends());
+    }
     let warnings = render(Severity::Warning, warnings);
     Ok(Source { format, model, assumptions, warnings, remarks })
 }

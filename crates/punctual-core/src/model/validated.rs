@@ -78,6 +78,11 @@ impl Model {
         check::warnings(&self.workflow)
     }
 
+    /// The sends that replace one that is still pending. An importer's sends may be meant to.
+    pub(crate) fn replaced_sends(&self) -> Vec<Problem> {
+        check::replaced_sends(&self.workflow.body)
+    }
+
     /// The retries and rounds that cannot run within a deadline, or within a timeout around them.
     pub(crate) fn late_retries(&self, deadline: Option<Time>) -> Vec<Problem> {
         check::late_retries(&self.workflow, deadline)

@@ -1,9 +1,10 @@
-//! Warns of a `catch` that no `throw` leads to. Its author expects a call to fail by itself, and
-//! would get a verdict that leaves the handler out.
+//! Warns of a `catch` that no fault leads to, and of a `retry` in which nothing can fail. Its author
+//! expects something to fail by itself, and would get a verdict that leaves that out.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::model::{Activity, Block, Problem, deeper};
+use crate::model::retry::FAILED;
+use crate::model::{Activity, Block, FAILING_CALL, Problem, Retry, Span, deeper};
 
 /// The handlers of one `try` by their faults, and whether a `throw` leads to each.
 type Reached<'a> = FxHashMap<Option<&'a str>, bool>;
@@ -19,8 +20,10 @@ pub(super) fn idle_handlers(body: &Block) -> Vec<Problem> {
 
 #[derive(Default)]
 struct Search<'a> {
-    /// The `try` statements around the place, the innermost last.
+    /// The `try` and `retry` statements around the place, the innermost last.
     around: Vec<Reached<'a>>,
+    /// Whether one of them is a `retry`, in which every `invoke` may fail.
+    is_retried: bool,
     thrown: FxHashSet<&'a str>,
     idle: Vec<(Option<&'a str>, Problem)>,
 }
@@ -30,6 +33,9 @@ impl<'a> Search<'a> {
         for statement in block {
             match &statement.activity {
                 Activity::Throw(fault) => self.throw(fault),
+                Activity::MayFail(_) => self.throw(FAILED),
+                Activity::Invoke(_) if self.is_retried => self.throw(FAILED),
+                Activity::Retry(retry) => deeper(|| self.retry(retry, statement.span)),
                 Activity::Try { body, handlers } => {
                     // A handler after one that takes its faults has a warning of its own.
                     let any = handlers.iter().position(|it| it.fault.is_none());
@@ -52,6 +58,25 @@ impl<'a> Search<'a> {
         }
     }
 
+    fn retry(&mut self, retry: &'a Retry, span: Span) {
+        self.around.push([(None, retry.timeout.is_some())].into_iter().collect());
+        let was_retried = std::mem::replace(&mut self.is_retried, true);
+        self.visit(&retry.body);
+        self.is_retried = was_retried;
+        if self.around.pop().is_some_and(|reached| !reached[&None]) {
+            let problem = Problem::new("no attempt of this `retry` can fail")
+                .at(span, "only the first attempt is counted")
+                .help(
+                    "add a `timeout`, or let an `invoke` or a `throw` end the block with a fault",
+                );
+            self.idle.push((None, problem));
+        }
+        match &retry.otherwise {
+            Some(block) => self.visit(block),
+            None => self.throw(FAILED),
+        }
+    }
+
     fn throw(&mut self, fault: &'a str) {
         self.thrown.insert(fault);
         for handlers in self.around.iter_mut().rev() {
@@ -63,6 +88,3 @@ impl<'a> Search<'a> {
         }
     }
 }
-
-const FAILING_CALL: &str =
-    r#"a call never throws by itself; write `invoke A; if "A failed" { throw failed }`"#;

@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 
+use num_rational::BigRational;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -16,10 +17,11 @@ use crate::model::*;
 
 /// Keywords, names that look like default labels, events or durations, and awkward characters.
 #[rustfmt::skip]
-const NAMES: [&str; 36] = [
+const NAMES: [&str; 45] = [
     "A", "A_2", "A_3", "B", "reply", "reply_2", "if", "if_2", "if.then", "pick_A", "pick_A.A",
     "send_A", "bad", "else", "catch", "after", "to", "on", "not", "true", "unknown", "var",
     "deadline", "PT1S", "P1M", "P2P", "1st", "a b", "a`b", "a\\b", "\"", "#", "// {", "注文", "é", "🙂",
+    "may", "fail", "retry", "retry.retry", "race", "step", "failure", "until", "A.failed",
 ];
 const FLAG: &str = "not";
 const NUMBER: &str = "PT1S";
@@ -85,7 +87,14 @@ fn block_of(activity: impl Strategy<Value = Activity>) -> impl Strategy<Value = 
 
 fn activity() -> impl Strategy<Value = Activity> {
     let simple = prop_oneof![
-        select(vec![Activity::Empty, Activity::Reply, Activity::Exit, Activity::Cutoff]),
+        select(vec![
+            Activity::Empty,
+            Activity::Reply,
+            Activity::Exit,
+            Activity::Cutoff,
+            Activity::Step
+        ]),
+        name().prop_map(Activity::MayFail),
         select(&NAMES[..3]).prop_map(|it| Activity::Invoke(it.into())),
         name().prop_map(Activity::Invoke),
         name().prop_map(Activity::Send),
@@ -99,7 +108,8 @@ fn activity() -> impl Strategy<Value = Activity> {
     ];
     let condition = condition().boxed();
     simple.prop_recursive(4, 40, 3, move |inner| {
-        let block = || block_of(inner.clone());
+        // Unboxed, the generator would outgrow the stack of a test.
+        let block = || block_of(inner.clone()).boxed();
         let span = Span::default();
         let on =
             (name(), block()).prop_map(move |(service, body)| MessageArm { service, body, span });
@@ -125,8 +135,56 @@ fn activity() -> impl Strategy<Value = Activity> {
             }),
             (block(), vec(handler, 0..3))
                 .prop_map(|(body, handlers)| Activity::Try { body, handlers }),
+            prop_oneof![
+                (retry().boxed(), block(), option::of(block())).prop_map(
+                    |(settings, body, otherwise)| {
+                        Activity::Retry(Box::new(Retry { body, otherwise, ..settings }))
+                    }
+                ),
+                (1..3u64, vec(block(), 2..4)).prop_map(move |(needed, blocks)| {
+                    let branch = |body| Branch { name: None, after: Vec::new(), body, span };
+                    Activity::Race { needed, branches: blocks.into_iter().map(branch).collect() }
+                }),
+                (1..u64::MAX, block()).prop_map(|(count, body)| Activity::Copies { count, body }),
+                block().prop_map(move |mut body| {
+                    body.insert(0, Statement::new(Activity::Failure, span));
+                    Activity::Repeat { count: 2, up_to: true, body }
+                }),
+            ],
         ]
     })
+}
+
+/// The settings of a retry.
+fn retry() -> impl Strategy<Value = Retry> {
+    let millionths = |range: std::ops::RangeInclusive<u64>| {
+        prop_oneof![Just(*range.start()), range]
+            .prop_map(|it| BigRational::new(it.into(), 1_000_000.into()))
+    };
+    let delays =
+        (time(), millionths(1_000_000..=u64::MAX), option::of(time()), millionths(0..=1_000_000));
+    (1..u64::MAX, option::of(timer()), option::of(delays)).prop_map(
+        |(attempts, timeout, delays)| {
+            let plain = Retry { timeout, ..Retry::new(attempts, Vec::new()) };
+            let Some((delay, backoff, max_delay, jitter)) = delays else { return plain };
+            Retry { delay: Some(delay), backoff, max_delay, jitter, ..plain }
+        },
+    )
+}
+
+/// A workflow that has only the declarations on failures and times.
+fn rules() -> impl Strategy<Value = Workflow> {
+    let default_time = option::of(prop_oneof![Just(Time::NEVER), time()]);
+    (any::<(bool, bool, Option<u32>)>(), time(), default_time).prop_map(
+        |((until_reply, must_succeed, failures), lateness, default_time)| Workflow {
+            until_reply,
+            must_succeed,
+            failures,
+            lateness,
+            default_time,
+            ..Workflow::default()
+        },
+    )
 }
 
 fn flow(parts: Vec<(Option<String>, bool, Block)>) -> Activity {
@@ -139,8 +197,8 @@ fn flow(parts: Vec<(Option<String>, bool, Block)>) -> Activity {
 }
 
 fn workflow() -> impl Strategy<Value = Workflow> {
-    (name(), option::of(time()), time(), typed(), 0..3u64, block_of(activity())).prop_map(
-        |(name, deadline, overhead, (known, value), factor, mut body)| {
+    (name(), option::of(time()), time(), typed(), 0..3u64, block_of(activity()), rules()).prop_map(
+        |(name, deadline, overhead, (known, value), factor, mut body, rules)| {
             let mut labels = FxHashSet::default();
             for_each_mut(&mut body, &mut |statement| {
                 if !labels.insert(statement.label.clone()) {
@@ -168,7 +226,7 @@ fn workflow() -> impl Strategy<Value = Workflow> {
                 variables: variables.into(),
                 assumptions,
                 body,
-                ..Workflow::default()
+                ..rules
             }
         },
     )

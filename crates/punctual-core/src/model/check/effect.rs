@@ -4,7 +4,7 @@ use crate::model::problem::quote;
 use crate::model::{Problem, Span};
 
 /// What may be pending at the end of a part. Nothing is set if the part never ends normally.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Pending {
     /// Whatever was pending at its start.
     pub(super) inherited: bool,
@@ -16,6 +16,7 @@ pub(super) struct Pending {
 
 impl Pending {
     pub(super) const UNTOUCHED: Self = Self { inherited: true, sent: false, nothing: false };
+    const SENT: Self = Self { inherited: false, sent: true, nothing: false };
 
     /// After one of two parts.
     pub(super) fn or(self, other: Self) -> Self {
@@ -53,6 +54,48 @@ pub(super) struct Effect {
     pub(super) unsent: Option<(Span, Span)>,
     /// Two parallel waits: an error if a send may be pending at the start.
     pub(super) rivals: Option<(Span, Span)>,
+    pub(super) resends: Resends,
+}
+
+/// What is known of sends that follow one another with no wait in between.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Resends {
+    /// A send that a run may reach before any wait, and whether a wait may follow it.
+    pub(super) first: Option<(Span, bool)>,
+    /// A send that no wait follows.
+    last: Option<Span>,
+    /// A send and the one that it is sure to replace, with no wait after them so far.
+    unawaited: Option<(Span, Span)>,
+    /// Such a pair with a wait after it.
+    pub(super) awaited: Option<(Span, Span)>,
+}
+
+impl Resends {
+    fn or(self, other: Self) -> Self {
+        Self {
+            first: self.first.or(other.first),
+            last: self.last.or(other.last),
+            unawaited: self.unawaited.or(other.unawaited),
+            awaited: self.awaited.or(other.awaited),
+        }
+    }
+
+    /// Those of one part and then the `next`.
+    fn of_both(before: &Effect, next: &Effect) -> Self {
+        let (own, end) = (before.resends, before.end);
+        let first = own.first.map(|(send, is_awaited)| (send, is_awaited || next.waits));
+        let reached = next.resends.first.filter(|_| end.inherited && !end.nothing && !before.waits);
+        let last = next.resends.last.or(own.last.filter(|_| !next.waits));
+        let mut both = Self { first: first.or(reached), last, ..own.or(next.resends) };
+        if let (Pending::SENT, Some(old), Some((new, is_awaited))) =
+            (end, own.last, next.resends.first)
+        {
+            let pair = if is_awaited { &mut both.awaited } else { &mut both.unawaited };
+            pair.get_or_insert((new, old));
+        }
+        both.awaited = own.awaited.or(own.unawaited.filter(|_| next.waits)).or(both.awaited);
+        both
+    }
 }
 
 impl Effect {
@@ -61,7 +104,9 @@ impl Effect {
     }
 
     pub(super) fn send(span: Span) -> Self {
-        Self { send: Some(span), ..Self::leaving(Pending { sent: true, ..Pending::default() }) }
+        let resends =
+            Resends { first: Some((span, false)), last: Some(span), ..Resends::default() };
+        Self { send: Some(span), resends, ..Self::leaving(Pending::SENT) }
     }
 
     pub(super) fn wait(span: Span) -> Self {
@@ -79,6 +124,7 @@ impl Effect {
             dry_wait: self.dry_wait.or(other.dry_wait),
             unsent: self.unsent.or(other.unsent),
             rivals: self.rivals.or(other.rivals),
+            resends: self.resends.or(other.resends),
         }
     }
 
@@ -95,7 +141,8 @@ impl Effect {
             (next.open_wait, next.unsent, next.rivals) = (None, None, None);
         }
         let own = Pending { inherited: false, ..next.end };
-        Self { end: if next.end.inherited { own.or(self.end) } else { own }, ..self.or(next) }
+        let end = if next.end.inherited { own.or(self.end) } else { own };
+        Self { end, resends: Resends::of_both(&self, &next), ..self.or(next) }
     }
 
     /// The effect of the part if it may be cut short at any point.
@@ -113,6 +160,20 @@ pub(super) fn unsent(service: &str, (wait, send): (Span, Span)) -> Problem {
     .at(wait, "waits here")
     .at(send, "may be sent before or after the wait starts")
     .help("put the send and the wait in one branch, or order the branches with `after`")
+}
+
+pub(super) fn replaced(service: &str, (new, old): (Span, Span)) -> Problem {
+    let problem =
+        Problem::new(format!("this send to {} replaces one that is still pending", quote(service)));
+    let problem = if new.start == old.start {
+        problem.at(new, "each round replaces the send of the one before")
+    } else {
+        problem.at(new, "a later wait counts from here").at(old, "nothing waits for this answer")
+    };
+    problem.help(
+        "wait for each answer before the next send; for calls that overlap, use a `flow`, as in \
+         `flow 3 times { invoke S }`",
+    )
 }
 
 pub(super) fn rivals(service: &str, (second, first): (Span, Span)) -> Problem {

@@ -5,16 +5,23 @@
 
 use rustc_hash::FxHashMap;
 
-use super::effect::{Effect, Pending};
+use super::effect::{Effect, Pending, replaced};
 use super::order::BranchOrder;
 use super::sharing::Sharing;
-use crate::model::{Activity, Block, Branch, Problem, Statement, deeper};
+use crate::model::{Activity, Block, Branch, Problem, Retry, Statement, deeper};
 
 pub(super) fn check(body: &Block, problems: &mut Vec<Problem>) {
     let start = Effect::leaving(Pending { nothing: true, ..Pending::default() });
     for (service, effect) in (Checker { problems }).block(body).effects {
         start.then(effect, service, problems);
     }
+}
+
+/// A warning for each service with a send that is sure to replace one that no wait has tried to
+/// take, and that a wait follows. A send after a timeout is meant to replace the last.
+pub(in crate::model) fn replaced_sends(body: &Block) -> Vec<Problem> {
+    let effects = Checker { problems: &mut Vec::new() }.block(body).effects.into_iter();
+    effects.filter_map(|(service, it)| Some(replaced(service, it.resends.awaited?))).collect()
 }
 
 #[derive(Clone, Default)]
@@ -27,6 +34,10 @@ struct PartEffects<'a> {
 impl<'a> PartEffects<'a> {
     fn of(service: &'a str, effect: Effect) -> Self {
         Self { effects: [(service, effect)].into_iter().collect(), stops: false }
+    }
+
+    fn stopping() -> Self {
+        Self { stops: true, ..Self::default() }
     }
 
     fn interrupted(&self) -> Self {
@@ -93,9 +104,7 @@ impl Checker<'_> {
         match &statement.activity {
             Activity::Send(service) => PartEffects::of(service, Effect::send(statement.span)),
             Activity::Receive(service) => PartEffects::of(service, Effect::wait(statement.span)),
-            Activity::Throw(_) | Activity::Exit | Activity::Cutoff => {
-                PartEffects { stops: true, ..PartEffects::default() }
-            }
+            Activity::Throw(_) | Activity::Exit | Activity::Cutoff => PartEffects::stopping(),
             Activity::If { .. } => {
                 // A whole `else if` chain is one choice, which keeps the cost linear.
                 let mut arms = Vec::new();
@@ -116,7 +125,12 @@ impl Checker<'_> {
                     );
                 }
                 arms.extend(alarms.iter().map(|arm| self.block(&arm.body)));
-                PartEffects::one_of(arms)
+                let mut all = PartEffects::one_of(arms);
+                // The pick has waited for each service, whichever arm runs.
+                for arm in messages {
+                    all.effects.entry(&arm.service).and_modify(|it| it.resends.first = None);
+                }
+                all
             }
             Activity::Repeat { count, up_to, body } => {
                 // A second round meets everything that any later one can.
@@ -140,17 +154,42 @@ impl Checker<'_> {
                 let handled = self.sequence(body.interrupted(), handlers);
                 PartEffects::one_of(vec![body, handled])
             }
+            Activity::Retry(retry) => self.retry(retry),
             Activity::Flow(branches) => self.flow(branches),
+            Activity::Race { needed, branches } => {
+                let parts = Vec::from_iter(branches.iter().map(|it| self.block(&it.body)));
+                let all = self.parallel(&parts, &BranchOrder::parallel(parts.len()));
+                if *needed < parts.len() as u64 { all.interrupted() } else { all }
+            }
+            Activity::Copies { count: ..2, body } => self.block(body),
+            Activity::Copies { body, .. } => {
+                // Two copies meet everything that more can.
+                let copy = self.block(body);
+                self.parallel(&[copy.clone(), copy], &BranchOrder::parallel(2))
+            }
             _ => PartEffects::default(),
         }
+    }
+
+    fn retry<'a>(&mut self, retry: &'a Retry) -> PartEffects<'a> {
+        let attempt = self.block(&retry.body);
+        let failed = attempt.interrupted();
+        let otherwise =
+            retry.otherwise.as_ref().map_or(PartEffects::stopping(), |it| self.block(it));
+        let given_up = self.sequence(failed.clone(), otherwise);
+        let last = PartEffects::one_of(vec![attempt, given_up]);
+        // One attempt that is cut short at any point leaves what any number of them can.
+        if retry.attempts > 1 { self.sequence(failed, last) } else { last }
     }
 
     fn flow<'a>(&mut self, branches: &'a [Branch]) -> PartEffects<'a> {
         let parts: Vec<PartEffects> =
             branches.iter().map(|branch| self.block(&branch.body)).collect();
-        let Some(order) = BranchOrder::of(branches, self.problems) else {
-            return PartEffects::default();
-        };
+        let order = BranchOrder::of(branches, self.problems);
+        order.map(|order| self.parallel(&parts, &order)).unwrap_or_default()
+    }
+
+    fn parallel<'a>(&mut self, parts: &[PartEffects<'a>], order: &BranchOrder) -> PartEffects<'a> {
         let mut users: FxHashMap<&str, Vec<(usize, Effect)>> = FxHashMap::default();
         for (rank, &branch) in order.sorted.iter().enumerate() {
             for (&service, &effect) in &parts[branch].effects {
@@ -159,7 +198,7 @@ impl Checker<'_> {
         }
         let effects = users.into_iter().map(|(service, users)| match users[..] {
             [(_, only)] => (service, only),
-            _ => (service, Sharing::new(service, &order, self.problems).effect_of(users)),
+            _ => (service, Sharing::new(service, order, self.problems).effect_of(users)),
         });
         PartEffects { effects: effects.collect(), stops: parts.iter().any(|part| part.stops) }
     }

@@ -10,8 +10,10 @@ mod timeouts;
 mod variables;
 mod warnings;
 
+pub(super) use messages::replaced_sends;
 pub(crate) use timeouts::{callback_note, late_retry_message};
 pub(super) use timeouts::{late_retries, unbounded_callbacks};
+pub(crate) use warnings::FAILING_CALL;
 pub(super) use warnings::warnings;
 
 use super::limits::{

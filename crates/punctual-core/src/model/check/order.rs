@@ -39,6 +39,11 @@ impl BranchOrder {
         Some(Self { sorted, before, words })
     }
 
+    /// Branches of which none waits for another.
+    pub(super) fn parallel(count: usize) -> Self {
+        Self { sorted: (0..count).collect(), before: vec![Vec::new(); count], words: 0 }
+    }
+
     pub(super) fn precedes(&self, earlier: usize, later: usize) -> bool {
         has(&self.before[later], earlier)
     }

@@ -69,6 +69,8 @@ impl<'a> Sharing<'a> {
             let passes_on = if own.end.inherited { sources } else { Vec::new() };
             self.ends.insert(Some(branch), End { pending: effect.end, passes_on, taker: None });
         }
+        // One branch may take the earlier send while another makes a new one.
+        self.total.resends.first.take_if(|_| self.total.open_wait.is_some());
         Effect { end: self.joined(last.into_iter()), ..self.total }
     }
 

@@ -4,8 +4,12 @@ use rustc_hash::FxHashSet;
 
 use super::report_unknown;
 use crate::model::problem::quote;
+use crate::model::retry::FAILED;
 use crate::model::tree::statements;
 use crate::model::{Activity, Block, Problem, Statement, Workflow};
+
+/// The remedy for a handler that no fault reaches.
+pub(crate) const FAILING_CALL: &str = "a call fails only if you say so, as in `invoke A may fail`";
 
 pub(in crate::model) fn warnings(workflow: &Workflow) -> Vec<Problem> {
     let all = || statements(&workflow.body);
@@ -14,6 +18,8 @@ pub(in crate::model) fn warnings(workflow: &Workflow) -> Vec<Problem> {
     let thrown: FxHashSet<&str> = all()
         .filter_map(|statement| match &statement.activity {
             Activity::Throw(fault) => Some(fault.as_str()),
+            Activity::MayFail(_) => Some(FAILED),
+            Activity::Retry(retry) if retry.otherwise.is_none() => Some(FAILED),
             _ => None,
         })
         .collect();
@@ -41,8 +47,9 @@ pub(in crate::model) fn warnings(workflow: &Workflow) -> Vec<Problem> {
                         let message = "an earlier `catch` takes every fault that this one would";
                         found.push(Problem::new(message).at(handler.span, "never runs"));
                     } else if let Some(fault) = fault.filter(|fault| !thrown.contains(fault)) {
-                        let problem = Problem::new(format!("nothing throws {}", quote(fault)))
+                        let mut problem = Problem::new(format!("nothing throws {}", quote(fault)))
                             .at(handler.span, "never runs");
+                        problem.help = (fault == FAILED).then(|| FAILING_CALL.into());
                         report_unknown(&mut found, problem, fault, thrown.iter().copied());
                     }
                 }

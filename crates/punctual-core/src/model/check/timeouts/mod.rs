@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use crate::model::problem::quote;
 use crate::model::tree::statements;
 use crate::model::{Activity, Problem, Statement, Time, Workflow};
-use paths::{Id, NO_LIMIT, Paths};
+use paths::{Id, NO_LIMIT, Paths, Point};
 
 /// How many statements of an attempt are searched for its call.
 const ATTEMPT_LENGTH: usize = 20;
@@ -33,19 +33,18 @@ pub(crate) fn callback_note(label: &str) -> String {
 
 /// The retries and rounds that cannot run within `deadline`, or within a `within` around them.
 pub(in crate::model) fn late_retries(workflow: &Workflow, deadline: Option<Time>) -> Vec<Problem> {
-    let paths = Paths::of(&workflow.body);
-    let deadline = deadline.unwrap_or(NO_LIMIT);
-    let retries =
-        paths.timeouts.iter().filter_map(|&timeout| late_retry(&paths, timeout, deadline));
-    let rounds = paths.loops.iter().filter_map(|&ends| late_round(&paths, ends, deadline));
+    let paths = Paths::of(workflow, deadline.unwrap_or(NO_LIMIT));
+    let retries = paths.timeouts.iter().filter_map(|&timeout| late_retry(&paths, timeout));
+    let rounds = paths.loops.iter().filter_map(|&ends| late_round(&paths, ends));
+    let rounds = rounds.chain(paths.points.iter().filter_map(late_attempt));
     let mut said = FxHashSet::default();
     retries.chain(rounds).filter(|problem| said.insert(problem.message.clone())).collect()
 }
 
-/// A note for each wait for a message that has no alarm, and no `within` around it.
+/// A note for each wait for a message that has no alarm, and no timeout or race around it.
 pub(in crate::model) fn unbounded_callbacks(workflow: &Workflow) -> Vec<String> {
-    let paths = Paths::of(&workflow.body);
-    let open = paths.points.iter().rev().filter(|point| point.limit >= NO_TIMEOUT);
+    let paths = Paths::of(workflow, NO_LIMIT);
+    let open = paths.points.iter().rev().filter(|it| it.limit >= NO_TIMEOUT && !it.is_raced);
     let waits = open.filter_map(|point| point.statement).filter(|it| match &it.activity {
         Activity::Pick { alarms, .. } => alarms.is_empty(),
         other => matches!(other, Activity::Receive(_)),
@@ -55,13 +54,15 @@ pub(in crate::model) fn unbounded_callbacks(workflow: &Workflow) -> Vec<String> 
 
 fn called(statement: &Statement) -> Option<&str> {
     match &statement.activity {
-        Activity::Invoke(service) | Activity::Send(service) => Some(service),
+        Activity::Invoke(service) | Activity::MayFail(service) | Activity::Send(service) => {
+            Some(service)
+        }
         _ => None,
     }
 }
 
 /// The next call of a service after it has timed out at the point `timeout`.
-fn late_retry(paths: &Paths, (timeout, full): (Id, Time), deadline: Time) -> Option<Problem> {
+fn late_retry(paths: &Paths, (timeout, full): (Id, Time)) -> Option<Problem> {
     let attempt = paths.points[timeout].statement.filter(|_| full > Time::ZERO)?;
     let services = statements(std::slice::from_ref(attempt))
         .take(ATTEMPT_LENGTH)
@@ -69,7 +70,7 @@ fn late_retry(paths: &Paths, (timeout, full): (Id, Time), deadline: Time) -> Opt
         .find(|services| !services.is_empty())?;
     let retried = |id: Id| called(paths.points[id].statement?).filter(|it| services.contains(it));
     let way = paths.shortest(timeout, 0..paths.points.len(), |id| retried(id).is_some())?;
-    let limit = way.limit.min(deadline);
+    let limit = way.limit;
     let message = late_retry_message(retried(way.end)?, full, limit);
     let help = "shorten the attempt's timeout, or raise the total limit";
     (limit < NO_LIMIT && full.saturating_add(way.delay) >= limit)
@@ -77,22 +78,40 @@ fn late_retry(paths: &Paths, (timeout, full): (Id, Time), deadline: Time) -> Opt
 }
 
 /// The first round of a loop whose calls come too late even if no service takes time.
-fn late_round(paths: &Paths, (again, start): (Id, Id), deadline: Time) -> Option<Problem> {
+fn late_round(paths: &Paths, (again, start): (Id, Id)) -> Option<Problem> {
     let point = &paths.points[again];
-    let (statement, limit) = (point.statement?, point.limit.min(deadline));
+    let (statement, limit) = (point.statement?, point.limit);
     let Activity::Repeat { count, .. } = statement.activity else { return None };
     let least = |goal: &dyn Fn(Id) -> bool| paths.shortest(start, again..start + 1, goal);
     let lead = least(&|id| paths.points[id].statement.and_then(called).is_some())?.delay;
     let round = least(&|id| id == again)?.delay;
     let in_time = limit.saturating_sub(lead).as_nanos().checked_sub(1);
     let in_time = in_time.map_or(Some(0), |left| Some(left.checked_div(round.as_nanos())? + 1))?;
+    (limit < NO_LIMIT && in_time < count).then(|| too_late("round", in_time + 1, statement, limit))
+}
+
+/// The first attempt of a retry that comes too late even if no attempt takes time.
+fn late_attempt(&Point { statement, limit, .. }: &Point) -> Option<Problem> {
+    let statement = statement.filter(|_| Time::ZERO < limit && limit < NO_LIMIT)?;
+    let Activity::Retry(retry) = &statement.activity else { return None };
+    let (mut in_time, mut left) = (1, limit.as_nanos() - 1);
+    for (delay, count) in retry.delays() {
+        let delay = delay.earliest.as_nanos();
+        let fitting = left.checked_div(delay).unwrap_or(count).min(count);
+        (in_time, left) = (in_time + fitting, left - fitting * delay);
+        if fitting < count {
+            return Some(too_late("attempt", in_time + 1, statement, limit));
+        }
+    }
+    None
+}
+
+fn too_late(unit: &str, number: u64, statement: &Statement, limit: Time) -> Problem {
     let message = format!(
-        "round {} of {} can never run within the total limit of {limit}: the delays before it use \
-         that up",
-        in_time.saturating_add(1),
+        "{unit} {number} of {} can never run within the total limit of {limit}: the delays before \
+         it use that up",
         quote(&statement.label)
     );
-    let help = "lower the number of rounds or the delays, or raise the total limit";
-    (limit < NO_LIMIT && in_time < count)
-        .then(|| Problem::new(message).at(statement.span, "").help(help))
+    let help = format!("lower the number of {unit}s or the delays, or raise the total limit");
+    Problem::new(message).at(statement.span, "").help(help)
 }

@@ -7,7 +7,11 @@ use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::model::{Activity, Condition, Operand, Statement, Time, Timer, Value, deeper};
+use crate::model::retry::FAILED;
+use crate::model::tree::statements;
+use crate::model::{
+    Activity, Condition, Operand, Retry, Statement, Time, Timer, Value, Workflow, deeper,
+};
 
 /// The most points that one search looks at, which keeps the cost of all of them linear.
 const SEARCHED: usize = 200;
@@ -24,8 +28,10 @@ pub(super) struct Point<'a> {
     pub(super) statement: Option<&'a Statement>,
     /// The least time that a run stays here.
     pub(super) delay: Time,
-    /// The shortest `within` around it.
+    /// The shortest timeout around it, or the deadline.
     pub(super) limit: Time,
+    /// Whether it lies in a race that can end without it.
+    pub(super) is_raced: bool,
     next: Vec<Id>,
 }
 
@@ -35,26 +41,34 @@ pub(super) struct Way {
     /// The least time until the run is at the end.
     pub(super) delay: Time,
     pub(super) end: Id,
-    /// The shortest `within` around all of it.
+    /// The shortest timeout around all of it, or the deadline.
     pub(super) limit: Time,
 }
 
 #[derive(Default)]
 pub(super) struct Paths<'a> {
     pub(super) points: Vec<Point<'a>>,
-    /// The points at which a `within` or an alarm fires, each with the least time until then.
+    /// The points at which a timeout or an alarm fires, each with the least time until then.
     pub(super) timeouts: Vec<(Id, Time)>,
     /// For each loop, the end of a round and its start. The points between them are its body.
     pub(super) loops: Vec<(Id, Id)>,
+    is_raced: bool,
     /// For each fault, or for any, the handlers around the current statement, innermost last.
     handlers: FxHashMap<Option<&'a str>, Vec<Id>>,
 }
 
 impl<'a> Paths<'a> {
-    pub(super) fn of(body: &'a [Statement]) -> Self {
+    pub(super) fn of(workflow: &'a Workflow, deadline: Time) -> Self {
+        // A deadline for the reply is sure to hold only before the first statement with one in it.
+        let replies = |it| {
+            statements(std::slice::from_ref(it)).any(|it| matches!(it.activity, Activity::Reply))
+        };
+        let timed = workflow.body.iter().take_while(|&it| !(workflow.until_reply && replies(it)));
+        let (timed, free) = workflow.body.split_at(timed.count());
         let mut paths = Self::default();
         paths.add(None, Time::ZERO, NO_LIMIT, Vec::new());
-        paths.block(body, END, NO_LIMIT);
+        let rest = paths.block(free, END, NO_LIMIT);
+        paths.block(timed, rest, deadline);
         paths
     }
 
@@ -91,7 +105,7 @@ impl<'a> Paths<'a> {
         limit: Time,
         next: Vec<Id>,
     ) -> Id {
-        self.points.push(Point { statement, delay, limit, next });
+        self.points.push(Point { statement, delay, limit, is_raced: self.is_raced, next });
         self.points.len() - 1
     }
 
@@ -106,6 +120,33 @@ impl<'a> Paths<'a> {
         id
     }
 
+    /// Where a run goes on after a fault at the current statement.
+    fn handler(&self, fault: &'a str) -> Id {
+        // A handler further in was added later.
+        let keys = [Some(fault), None];
+        let takers = keys.iter().filter_map(|key| self.handlers.get(key)?.last());
+        takers.copied().max().unwrap_or(END)
+    }
+
+    /// The start of the first attempt.
+    fn retry(&mut self, statement: &'a Statement, retry: &'a Retry, after: Id, limit: Time) -> Id {
+        let given_up = match &retry.otherwise {
+            Some(block) => self.block(block, after, limit),
+            None => self.handler(FAILED),
+        };
+        // From any attempt but the last, the way on leads through a delay, and the first is the shortest.
+        let delay = retry.delays().first().map_or(Time::ZERO, |it| it.0.earliest);
+        let failed = self.add(None, delay, limit, Vec::new());
+        self.handlers.entry(None).or_default().push(failed);
+        let inner = retry.timeout.map_or(limit, |timer| limit.min(timer.latest));
+        let start = self.block(&retry.body, after, inner);
+        self.handlers.entry(None).or_default().pop();
+        self.points[failed].next.extend((retry.attempts > 1).then_some(start));
+        self.points[failed].next.push(given_up);
+        let timeout = retry.timeout.map(|timer| self.timeout(statement, timer, limit, failed));
+        self.add(None, Time::ZERO, limit, timeout.into_iter().chain([start]).collect())
+    }
+
     fn statement(&mut self, statement: &'a Statement, after: Id, limit: Time) -> Id {
         let mut delay = Time::ZERO;
         let next = match &statement.activity {
@@ -114,11 +155,16 @@ impl<'a> Paths<'a> {
                 vec![after]
             }
             Activity::Exit | Activity::Cutoff => vec![END],
-            Activity::Throw(fault) => {
-                // A handler further in was added later.
-                let keys = [Some(fault.as_str()), None];
-                let takers = keys.iter().filter_map(|key| self.handlers.get(key)?.last());
-                vec![takers.copied().max().unwrap_or(END)]
+            Activity::Throw(fault) => vec![self.handler(fault)],
+            Activity::MayFail(_) => vec![after, self.handler(FAILED)],
+            Activity::Retry(retry) => vec![self.retry(statement, retry, after, limit)],
+            Activity::Race { needed, branches } => {
+                let was_raced = self.is_raced;
+                self.is_raced |= *needed < branches.len() as u64;
+                let starts = branches.iter().rev().map(|it| self.block(&it.body, after, limit));
+                let starts = starts.collect();
+                self.is_raced = was_raced;
+                starts
             }
             Activity::If {
                 condition: Condition::Is(Operand::Literal(Value::Bool(truth))),
