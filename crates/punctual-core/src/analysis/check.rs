@@ -1,7 +1,7 @@
 //! CheckSat: whether a run is still certain to be on time.
 
 use super::paper::{Paper, Verdict};
-use super::program::{NodeId, ServiceId};
+use super::program::{NodeId, Program, ServiceId};
 use super::reason::{self, Explainer};
 use super::reported::ReportedRun;
 use super::run::{Occasion, Times};
@@ -24,8 +24,9 @@ impl Analysis {
     /// Whether a run is still certain to be on time.
     pub fn check(&self, query: &Query) -> Result<Check, QueryError> {
         let (synthesis, Query { position, about_to_start, .. }) = (&self.synthesis, query);
-        let times = &synthesis.stipulated(&query.stipulated)?;
-        let times = Times::unchanged(times);
+        let mut times = synthesis.stipulated(&query.stipulated)?;
+        synthesis.program.rules.complete(&mut times);
+        let times = Times::unchanged(&times);
         let named = synthesis.state_named(position)?;
         let elapsed = default_elapsed(query).ok_or(QueryError::ElapsedRequired)?;
         // With no event and no call about to start, the stored bound of the state is the answer.
@@ -108,7 +109,7 @@ impl CheckInput<'_> {
     pub(super) fn with_assumptions(&self, mut check: Check) -> Result<Check, QueryError> {
         let tested = assume::test(&self.synthesis.program, self.times.present);
         if self.has_no_history {
-            self.require(tested.missing)?;
+            Self::require(&self.synthesis.program, tested.missing)?;
         }
         if let Some(broken) = tested.broken {
             check.violation = Some(Violation::AssumptionBroken);
@@ -117,14 +118,16 @@ impl CheckInput<'_> {
         Ok(check)
     }
 
-    fn require(&self, mut missing: Vec<ServiceId>) -> Result<(), QueryError> {
+    pub(super) fn require(
+        program: &Program,
+        mut missing: Vec<ServiceId>,
+    ) -> Result<(), QueryError> {
         if missing.is_empty() {
             return Ok(());
         }
         missing.sort_unstable();
         missing.dedup();
-        let names: Vec<&str> =
-            missing.iter().map(|&it| self.synthesis.program.service(it)).collect();
+        let names: Vec<&str> = missing.iter().map(|&it| program.service(it)).collect();
         Err(QueryError::MissingTimes(format!(
             "no stipulated time for {}, which the run may still wait for: give one, such as {}=1s",
             listing(&names, "and"),
@@ -138,6 +141,19 @@ impl CheckInput<'_> {
         overdue: &[(NodeId, ServiceId)],
     ) -> Result<Finding, QueryError> {
         let Synthesis { program, wall_clock, .. } = self.synthesis;
+        let mut finding = self
+            .with_facts(which, overdue, |which, facts| wall_clock.evaluate(program, which, facts));
+        Self::require(program, std::mem::take(&mut finding.missing))?;
+        Ok(finding)
+    }
+
+    /// Asks a question about the run, with all that the check knows of it.
+    pub(super) fn with_facts<T>(
+        &self,
+        which: WhichRun<'_>,
+        overdue: &[(NodeId, ServiceId)],
+        question: impl FnOnce(WhichRun<'_>, Facts<'_>) -> T,
+    ) -> T {
         // Before anything has happened, the answer is that of the sLTC itself.
         let unbegun =
             self.has_no_history && self.elapsed == Time::ZERO && self.times.replaced.is_empty();
@@ -146,11 +162,8 @@ impl CheckInput<'_> {
             WhichRun::Given(run) => run.forgotten_sends(self.times),
             _ => Vec::new(),
         };
-        let facts =
-            Facts { elapsed: self.elapsed, times: self.times, overdue, calls: &[], forgotten };
-        let mut finding = wall_clock.evaluate(program, which, facts);
-        self.require(std::mem::take(&mut finding.missing))?;
-        Ok(finding)
+        let (elapsed, times) = (self.elapsed, self.times);
+        question(which, Facts { elapsed, times, overdue, calls: &[], forgotten })
     }
 
     fn explainer<'e>(
@@ -244,7 +257,10 @@ impl CheckInput<'_> {
         let program = &self.synthesis.program;
         let awaited = paper.awaited(program, state);
         let time = |service: ServiceId| self.times.present[service as usize];
-        self.require(awaited.iter().copied().filter(|&it| time(it).is_none()).collect())?;
+        Self::require(
+            &self.synthesis.program,
+            awaited.iter().copied().filter(|&it| time(it).is_none()).collect(),
+        )?;
         let bounds: Vec<(ServiceId, Time)> = (paper.bounded(program, state).into_iter())
             .filter(|&service| overdue.iter().all(|&(_, late)| late != service))
             .filter_map(|service| Some((service, time(service)?)))

@@ -28,6 +28,9 @@ pub enum SynthesisError {
         /// The label of its first use.
         activity: String,
     },
+    /// The `paper` semantics does not define the option with this name.
+    #[error("the `paper` semantics has no {0}: use the `wall-clock` semantics")]
+    UnsupportedOption(&'static str),
     /// The `paper` transition system outgrew its limit.
     #[error(
         "the `paper` semantics needs more than {limit} {what} for this workflow: use the `wall-clock` semantics, which has no such limit"

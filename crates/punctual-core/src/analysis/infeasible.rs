@@ -2,6 +2,7 @@
 
 use indexmap::IndexMap;
 
+use super::reason::can_reach;
 use super::run::Times;
 use super::wall_clock::{Facts, MAX_STEPS, WhichRun};
 use super::{Analysis, Step, StepKind, Synthesis};
@@ -34,7 +35,12 @@ impl Analysis {
             (Some(bad), _) => {
                 let after = if delays.is_empty() { delays } else { format!(", after {delays}") };
                 let label = program.label(bad);
-                format!("{even}, the run can reach a bad activity, labelled `{label}`{after}")
+                match program.timeout_into(bad) {
+                    Some(_) => format!("{even}, {}", can_reach(program, bad)),
+                    None => format!(
+                        "{even}, the run can reach a bad activity, labelled `{label}`{after}"
+                    ),
+                }
             }
             (None, Some(end)) if end > *deadline => {
                 format!(

@@ -65,6 +65,9 @@ use crate::model::{Model, Time};
 pub struct Analysis {
     synthesis: Synthesis,
     dnf: OnceLock<Option<Constraint>>,
+    /// Follows runs in the model's detailed form, if that is another than the one analysed. It has
+    /// no bounds of its own.
+    detailed: Option<Box<Analysis>>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -90,7 +93,9 @@ impl Analysis {
         mut observer: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<Self, SynthesisError> {
         let deadline = options.deadline.or(model.deadline()).ok_or(SynthesisError::NoDeadline)?;
-        let program = Program::compile(model);
+        Self::ensure_defined(model, options)?;
+        let (options, chosen) = (&options.over(model), options.choose(model));
+        let program = Program::compile(chosen, options);
         let max_states = options.max_states.unwrap_or(options.semantics.default_max_states());
         let (paper, max_states) = match options.semantics {
             Semantics::WallClock => (None, max_states as usize),
@@ -103,15 +108,26 @@ impl Analysis {
         let wall_clock = WallClock::synthesize(&program, max_states, &mut observer)?;
         let naming = Naming::of(&program, options.semantics);
         let synthesis = Synthesis { program, deadline, naming, wall_clock, paper };
-        Ok(Self { synthesis, dnf: OnceLock::new() })
+        let detailed = Some(model.detailed()).filter(|&it| !std::ptr::eq(it, chosen));
+        let detailed =
+            detailed.map(|it| Self::without_bounds(Program::compile(it, options), deadline));
+        Ok(Self { synthesis, dnf: OnceLock::new(), detailed })
     }
 
-    /// Refuses a model with a construct that `semantics` does not define.
+    fn without_bounds(program: Program, deadline: Time) -> Box<Self> {
+        let (naming, wall_clock) = (Naming::none(), WallClock::empty());
+        let synthesis = Synthesis { program, deadline, naming, wall_clock, paper: None };
+        Box::new(Self { synthesis, dnf: OnceLock::new(), detailed: None })
+    }
+
+    /// Refuses a construct or an option that the semantics does not define.
     #[doc(hidden)]
     pub fn ensure_defined(model: &Model, options: &Options) -> Result<(), SynthesisError> {
         match options.semantics {
             Semantics::WallClock => Ok(()),
-            Semantics::Paper => paper::ensure_supported(&Program::compile(model)),
+            Semantics::Paper => {
+                paper::ensure_supported(options.choose(model), &options.over(model))
+            }
         }
     }
 

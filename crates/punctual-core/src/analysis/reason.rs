@@ -26,6 +26,19 @@ pub(super) struct Explainer<'a> {
 
 impl Explainer<'_> {
     pub(super) fn wall_clock(&self, finding: &Finding) -> Judgement {
+        let (violation, mut reason) = self.judge(finding);
+        match self.program.rules.limit().filter(|_| finding.reached.is_none()) {
+            None => {}
+            Some(0) => reason.push_str(", with no failures"),
+            Some(1) => reason.push_str(", with at most 1 failure"),
+            Some(most) => {
+                reason.extend([", with at most ", itoa::Buffer::new().format(most), " failures"])
+            }
+        }
+        (violation, reason)
+    }
+
+    fn judge(&self, finding: &Finding) -> Judgement {
         let deadline = self.deadline;
         if let Some(activity) = finding.reached {
             return self.bad_reached(activity);
@@ -39,14 +52,17 @@ impl Explainer<'_> {
             let service = endless.and_then(|step| step.service.as_deref());
             let wait = (self.overdue.iter())
                 .find(|&&(_, late)| service.is_none_or(|name| name == self.program.service(late)));
-            return match wait {
-                Some(&wait) => self.unbounded(wait),
-                None => self.late(format!(
+            return match (wait, service) {
+                (Some(&wait), _) => self.unbounded(wait),
+                (None, Some(service)) => self.late(format!(
+                    "`{service}` may never answer, and no timer ends the wait for it"
+                )),
+                (None, None) => self.late(format!(
                     "the run can take centuries, far past the deadline of {deadline}"
                 )),
             };
         };
-        let reason = self.noting_overdue(ending(end, deadline));
+        let reason = self.noting_overdue(ending(end, deadline, self.program.rules.until_reply));
         ((end > deadline).then_some(Violation::Late), reason)
     }
 
@@ -81,13 +97,13 @@ impl Explainer<'_> {
     pub(super) fn bad_reached(&self, id: NodeId) -> Judgement {
         let violation = match self.program.kind(id) {
             NodeKind::Cutoff => Violation::AssumptionBroken,
-            _ => Violation::BadExecuted { activity: self.program.label(id).to_owned() },
+            _ => Violation::BadExecuted { activity: name(self.program, id) },
         };
         (Some(violation), has_reached(self.program, id))
     }
 
     fn bad_reachable(&self, id: NodeId) -> Judgement {
-        let violation = Violation::BadReachable { activity: self.program.label(id).to_owned() };
+        let violation = Violation::BadReachable { activity: name(self.program, id) };
         (Some(violation), self.noting_overdue(can_reach(self.program, id)))
     }
 
@@ -126,10 +142,17 @@ impl Explainer<'_> {
     }
 }
 
-/// The reason for a run that has got to the bad activity or `cutoff` with this id.
+/// The label of a bad activity, or the event of the fatal timeout that leads into this block.
+fn name(program: &Program, id: NodeId) -> String {
+    program.timeout_into(id).map_or_else(|| program.label(id).into(), |it| program.event_name(it))
+}
+
+/// The reason for a run that has got to the bad activity, fatal timeout or `cutoff` with this id.
 pub(super) fn has_reached(program: &Program, id: NodeId) -> String {
-    let label = program.label(id);
-    if program.is_cutoff(id) {
+    let label = name(program, id);
+    if program.timeout_into(id).is_some() {
+        format!("the run must succeed, but it has failed after the timeout `{label}`")
+    } else if program.is_cutoff(id) {
         format!(
             "the run has passed an assumed bound at `{label}`, and the model does not say what happens after that"
         )
@@ -141,6 +164,10 @@ pub(super) fn has_reached(program: &Program, id: NodeId) -> String {
 /// The reason for a run that can get to a bad activity. If that lies in an `alarm` arm or in the
 /// `else` of a `within`, it names the innermost such timer.
 pub(super) fn can_reach(program: &Program, id: NodeId) -> String {
+    if program.timeout_into(id).is_some() {
+        let event = name(program, id);
+        return format!("the run must succeed, but the timeout `{event}` can make it fail");
+    }
     let timer = program.ancestors(id).find_map(|block| {
         let outer = program.node(block).parent;
         let follows_timer = match program.kind(outer) {
@@ -155,9 +182,14 @@ pub(super) fn can_reach(program: &Program, id: NodeId) -> String {
 }
 
 /// The reason of nearly every check, put together without `format!`, which would double its cost.
-fn ending(end: Time, deadline: Time) -> String {
+fn ending(end: Time, deadline: Time, until_reply: bool) -> String {
     let mut text = String::with_capacity(96);
-    text.push_str(if end > deadline { "the run can end at " } else { "the run ends by " });
+    text.push_str(match (until_reply, end > deadline) {
+        (false, false) => "the run ends by ",
+        (false, true) => "the run can end at ",
+        (true, false) => "the run replies or ends by ",
+        (true, true) => "the run can go without a reply until ",
+    });
     end.append_to(&mut text);
     text.push_str(", ");
     if end == deadline {

@@ -30,7 +30,14 @@ impl Naming {
     pub(super) fn of(program: &Program, semantics: Semantics) -> Self {
         // Writing plain data to a vector cannot fail.
         let bytes = postcard::to_stdvec(&(NUMBERING, semantics, program)).unwrap_or_default();
-        Self { tag: digest(&[&bytes]) }
+        // A limit on failures changes no state, but these two do.
+        let rules = [program.rules.must_succeed, program.rules.until_reply].map(u8::from);
+        Self { tag: digest(&[&bytes, if rules == [0, 0] { &[] } else { &rules }]) }
+    }
+
+    /// For a program whose states are never named.
+    pub(super) fn none() -> Self {
+        Self { tag: 0 }
     }
 
     pub(super) fn name(&self, state: &StateRef) -> String {

@@ -138,6 +138,7 @@ impl<'a> Tracker<'a> {
                 Replaced { service, time, check, elapsed }.add_to(&mut self.replaced);
             }
         }
+        synthesis.program.rules.complete(&mut self.times);
         Ok(())
     }
 
@@ -146,13 +147,21 @@ impl<'a> Tracker<'a> {
         self.verdict_with(&self.times)
     }
 
-    /// The verdict if the services, by index, had these times.
-    pub(crate) fn verdict_with(&self, present: &[Option<Time>]) -> Result<Check, QueryError> {
+    /// The run, and what it is checked against if the services, by index, have these times.
+    pub(super) fn input<'t>(
+        &'t self,
+        present: &'t [Option<Time>],
+    ) -> Result<(&'t ReportedRun<'a>, CheckInput<'t>), QueryError> {
         let reported = self.reported.as_ref().ok_or(QueryError::ElapsedRequired)?;
         let (synthesis, elapsed) = (&self.analysis.synthesis, self.elapsed);
         let times = Times { present, replaced: &self.replaced };
-        let input =
-            CheckInput { synthesis, elapsed, times, has_no_history: reported.has_no_history() };
+        let has_no_history = reported.has_no_history();
+        Ok((reported, CheckInput { synthesis, elapsed, times, has_no_history }))
+    }
+
+    /// The verdict if the services, by index, had these times.
+    pub(crate) fn verdict_with(&self, present: &[Option<Time>]) -> Result<Check, QueryError> {
+        let (reported, input @ CheckInput { times, .. }) = self.input(present)?;
         if self.replaced.is_empty() {
             return input.check_run(reported);
         }

@@ -1,5 +1,7 @@
 //! Exact evaluation of a graph's expressions, and the leaves that explain a value.
 
+use rustc_hash::FxHashSet;
+
 use super::{Builder, Expr, Op};
 use crate::model::Time;
 
@@ -76,6 +78,10 @@ impl<'a> Evaluation<'a> {
         }
     }
 
+    pub(crate) fn lacks_times(&self) -> bool {
+        self.times.contains(&None)
+    }
+
     pub(crate) fn holds(&mut self, condition: Expr) -> bool {
         self.evaluate(condition) > 0
     }
@@ -123,7 +129,10 @@ impl<'a> Evaluation<'a> {
             Op::Parameter(index, _) => {
                 let time = self.times[index as usize];
                 self.missing.extend(time.is_none().then_some(index));
-                time.unwrap_or_default().as_nanos().into()
+                match time.unwrap_or_default() {
+                    Time::NEVER => ENDLESS,
+                    time => time.as_nanos().into(),
+                }
             }
             Op::Elapsed => self.elapsed.as_nanos().into(),
             Op::Unbounded(_) => ENDLESS,
@@ -152,6 +161,23 @@ impl<'a> Evaluation<'a> {
             parts.extend(self.leaves(time, 1, true));
         }
         parts
+    }
+
+    /// The origins of all fixed leaves of `time` that no false guard hides, sorted.
+    pub(crate) fn origins(&mut self, time: Expr) -> Vec<u32> {
+        self.evaluate(time);
+        let (mut origins, mut seen, mut stack) = (Vec::new(), FxHashSet::default(), vec![time]);
+        while let Some(expr) = stack.pop() {
+            match self.graph.op(expr) {
+                _ if !seen.insert(expr) => {}
+                Op::Fixed(_, origin) => origins.extend(origin),
+                Op::When(guard, time) => stack.extend((self.values.get(guard) > 0).then_some(time)),
+                op => stack.extend(op.operands()),
+            }
+        }
+        origins.sort_unstable();
+        origins.dedup();
+        origins
     }
 
     fn leaves(&self, time: Expr, limit: usize, backwards: bool) -> Vec<Part> {

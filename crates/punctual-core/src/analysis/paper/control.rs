@@ -4,28 +4,46 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::analysis::SynthesisError;
 use crate::analysis::program::{Known, Move, NodeId, NodeKind, Program, ROOT, ServiceId, Way};
-use crate::model::deeper;
+use crate::analysis::{Options, SynthesisError};
+use crate::model::tree::statements;
+use crate::model::{Activity, Model, Time, deeper};
 
-/// Refuses the first construct that the semantics does not define.
-pub(in crate::analysis) fn ensure_supported(program: &Program) -> Result<(), SynthesisError> {
+/// Refuses the first construct or option that the semantics does not define.
+pub(in crate::analysis) fn ensure_supported(
+    model: &Model,
+    options: &Options,
+) -> Result<(), SynthesisError> {
+    let named = [
+        (options.failures.is_some(), "limit on failures"),
+        (options.must_succeed, "`must succeed`"),
+        (options.until_reply, "`until reply`"),
+        (options.lateness > Some(Time::ZERO), "lateness of timers"),
+    ];
+    if let Some((_, option)) = named.into_iter().find(|(is_set, _)| *is_set) {
+        return Err(SynthesisError::UnsupportedOption(option));
+    }
     const RANGE: &str = "timer without one exact duration";
-    for node in &program.nodes {
-        let construct = match &node.kind {
-            NodeKind::Within { .. } => "`within`",
-            NodeKind::Try { .. } => "`try`",
-            NodeKind::Throw(_) => "`throw`",
-            NodeKind::Exit => "`exit`",
-            NodeKind::Cutoff => "`cutoff`",
-            NodeKind::Flow(branches) if branches.iter().any(|it| !it.after.is_empty()) => "`after`",
-            NodeKind::Wait(timer) if !timer.is_exact() => RANGE,
-            NodeKind::Pick { alarms, .. } if alarms.iter().any(|(timer, _)| !timer.is_exact()) => {
-                RANGE
+    for statement in statements(&model.workflow().body) {
+        let construct = match &statement.activity {
+            Activity::Within { .. } => "`within`",
+            Activity::Try { .. } => "`try`",
+            Activity::Throw(_) => "`throw`",
+            Activity::Exit => "`exit`",
+            Activity::Cutoff => "`cutoff`",
+            Activity::MayFail(_) => "`may fail`",
+            Activity::Retry(_) => "`retry`",
+            Activity::Race { .. } => "`race`",
+            Activity::Copies { .. } => "`flow n times`",
+            Activity::Step if options.overhead > Some(Time::ZERO) => {
+                return Err(SynthesisError::UnsupportedOption("overhead between states or steps"));
             }
+            Activity::Flow(branches) if branches.iter().any(|it| !it.after.is_empty()) => "`after`",
+            Activity::Wait(timer) if !timer.is_exact() => RANGE,
+            Activity::Pick { alarms, .. } if alarms.iter().any(|it| !it.timer.is_exact()) => RANGE,
             _ => continue,
         };
-        let (construct, activity) = (construct.to_owned(), node.label.clone());
+        let (construct, activity) = (construct.to_owned(), statement.label.clone());
         return Err(SynthesisError::Unsupported { construct, activity });
     }
     Ok(())

@@ -73,7 +73,6 @@ impl Paper {
         max_states: usize,
         observer: Observer<'_>,
     ) -> Result<Self, SynthesisError> {
-        ensure_supported(program)?;
         let mut system = Symbolic::new(program, max_states);
         let Lts { states, edges } =
             explore(&mut system, max_states, observer).map_err(|stop| match stop {

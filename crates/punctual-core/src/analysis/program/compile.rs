@@ -4,85 +4,131 @@ use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::condition::{ConditionOp, Term};
-use super::{Branch, CompiledCondition, Known, Linear, Node, NodeId, NodeKind, Program, ROOT};
+use super::{
+    Branch, CompiledCondition, Known, Linear, Node, NodeId, NodeKind, Program, ROOT, Rules,
+};
+use crate::analysis::Options;
+use crate::model::tree::statements;
 use crate::model::{
-    self, Activity, Block, Comparison, Condition, LinearSum, Model, Operand, Statement, Value,
-    deeper,
+    self, Activity, Block, Comparison, Condition, LinearSum, Model, Operand, Statement, Time,
+    Timer, Value, deeper,
 };
 
 impl Program {
-    pub(in crate::analysis) fn compile(model: &Model) -> Self {
+    /// `options` must be those in effect, with the model's own declarations filled in.
+    pub(in crate::analysis) fn compile(model: &Model, options: &Options) -> Self {
         let workflow = model.workflow();
-        let mut compiler = Compiler::default();
+        let mut compiler = Compiler { rules: Rules::new(workflow, options), ..Compiler::default() };
         compiler.services.extend(model.parameters());
         let parameter_count = compiler.services.len();
         compiler.services.extend(model.services());
         compiler.variables.extend(workflow.variables.iter().map(|variable| variable.name.as_str()));
-        let variables = (workflow.variables.iter())
+        let mut variables: Vec<_> = (workflow.variables.iter())
             .map(|variable| (variable.name.clone(), compiler.known(variable.initial.as_ref())))
             .collect();
         compiler.block(&workflow.body, ROOT);
+        variables.resize(variables.len() + compiler.counters, (String::new(), None));
         let assumptions = (workflow.assumptions.iter())
             .map(|it| (compiler.linear(&it.left), it.comparison, compiler.linear(&it.right)))
             .collect();
+        compiler.rules.failing.sort_unstable();
+        let has_steps = statements(&workflow.body).any(|it| matches!(it.activity, Activity::Step));
         Self {
             nodes: compiler.nodes,
             services: compiler.services.into_iter().map(str::to_owned).collect(),
             parameter_count,
             variables,
             values: compiler.values.into_iter().collect(),
-            overhead: workflow.overhead,
+            overhead: if has_steps { Time::ZERO } else { compiler.rules.overhead },
             assumptions,
+            rules: compiler.rules,
             derived: Default::default(),
         }
     }
 }
 
 #[derive(Default)]
-struct Compiler<'a> {
-    nodes: Vec<Node>,
+pub(super) struct Compiler<'a> {
+    pub(super) nodes: Vec<Node>,
+    pub(super) rules: Rules,
     services: IndexSet<&'a str, FxBuildHasher>,
-    variables: IndexSet<&'a str, FxBuildHasher>,
+    pub(super) variables: IndexSet<&'a str, FxBuildHasher>,
+    /// How many variables without a name follow those.
+    pub(super) counters: usize,
     values: IndexSet<Value, FxBuildHasher>,
     /// The throws that no handler has taken yet.
-    loose_throws: Vec<(NodeId, &'a str)>,
+    pub(super) loose_throws: Vec<(NodeId, &'a str)>,
 }
 
 impl<'a> Compiler<'a> {
-    fn open(&mut self, parent: NodeId, label: &str, bad: bool) -> NodeId {
-        self.nodes.push(Node {
-            kind: NodeKind::Empty,
-            label: label.to_owned(),
-            bad,
-            parent,
-            end: 0,
-        });
-        self.nodes.len() as NodeId - 1
-    }
-
-    fn close(&mut self, id: NodeId, kind: NodeKind) -> NodeId {
+    /// Adds a node. `build` adds those inside it, and says what it does.
+    pub(super) fn node(
+        &mut self,
+        parent: NodeId,
+        label: &str,
+        build: impl FnOnce(&mut Self, NodeId) -> NodeKind,
+    ) -> NodeId {
+        let id = self.nodes.len() as NodeId;
+        let (kind, label) = (NodeKind::Empty, label.to_owned());
+        self.nodes.push(Node { kind, label, bad: false, parent, end: 0 });
+        let kind = build(self, id);
         let end = self.nodes.len() as NodeId;
         let node = &mut self.nodes[id as usize];
         (node.kind, node.end) = (kind, end);
         id
     }
 
-    fn block(&mut self, block: &'a Block, parent: NodeId) -> NodeId {
-        let id = self.open(parent, "", false);
-        let statements =
-            deeper(|| block.iter().map(|statement| self.statement(statement, id)).collect());
-        self.close(id, NodeKind::Block(statements))
+    /// Adds a block with the statements that `fill` adds.
+    pub(super) fn filled(
+        &mut self,
+        parent: NodeId,
+        label: &str,
+        fill: impl FnOnce(&mut Self, NodeId),
+    ) -> NodeId {
+        self.node(parent, label, |it, id| {
+            deeper(|| fill(it, id));
+            let next = |&at: &NodeId| Some(it.nodes.get(at as usize)?.end);
+            let starts = std::iter::successors(Some(id + 1), next);
+            NodeKind::Block(starts.filter(|&at| (at as usize) < it.nodes.len()).collect())
+        })
     }
 
-    fn statement(&mut self, statement: &'a Statement, parent: NodeId) -> NodeId {
-        let id = self.open(parent, &statement.label, statement.bad);
-        let kind = match &statement.activity {
-            Activity::Empty => NodeKind::Empty,
+    pub(super) fn block(&mut self, block: &'a Block, parent: NodeId) -> NodeId {
+        self.filled(parent, "", |it, id| it.statements(block, id))
+    }
+
+    pub(super) fn statements(&mut self, statements: &'a Block, block: NodeId) {
+        for statement in statements {
+            match statement.activity {
+                Activity::Failure => self.rules.failing.push(block),
+                Activity::Step if self.rules.overhead == Time::ZERO => {}
+                _ => {
+                    let id = self.node(block, &statement.label, |it, id| it.kind(statement, id));
+                    self.nodes[id as usize].bad = statement.bad;
+                }
+            }
+        }
+    }
+
+    /// The timer as it may fire on an engine that is late.
+    pub(super) fn timer(&self, timer: Timer) -> Timer {
+        Timer { latest: timer.latest.saturating_add(self.rules.lateness), ..timer }
+    }
+
+    fn kind(&mut self, statement: &'a Statement, id: NodeId) -> NodeKind {
+        let label = &statement.label;
+        match &statement.activity {
+            Activity::Empty | Activity::Failure => NodeKind::Empty,
+            Activity::Step => NodeKind::Lag(self.rules.overhead),
             Activity::Invoke(service) => NodeKind::Invoke(self.service(service)),
+            Activity::MayFail(service) => {
+                let service = self.service(service);
+                self.may_fail(id, label, service)
+            }
             Activity::Send(service) => NodeKind::Send(self.service(service)),
             Activity::Receive(service) => NodeKind::Receive(self.service(service)),
             Activity::Reply => NodeKind::Reply,
-            Activity::Wait(timer) => NodeKind::Wait(*timer),
+            Activity::Wait(timer) => NodeKind::Wait(self.timer(*timer)),
             Activity::Set { variable, value } => {
                 NodeKind::Set(self.variable(variable), self.known(value.as_ref()))
             }
@@ -100,14 +146,25 @@ impl<'a> Compiler<'a> {
                     .iter()
                     .map(|arm| (self.service(&arm.service), self.block(&arm.body, id)))
                     .collect(),
-                alarms: alarms.iter().map(|arm| (arm.timer, self.block(&arm.body, id))).collect(),
+                alarms: (alarms.iter())
+                    .map(|arm| (self.timer(arm.timer), self.block(&arm.body, id)))
+                    .collect(),
             },
             Activity::Flow(branches) => NodeKind::Flow(self.branches(branches, id)),
+            Activity::Race { needed, branches } => self.race(id, label, *needed, branches),
+            copies @ Activity::Copies { body, .. } if copies.is_opaque() => {
+                self.opaque_copies(id, label, body)
+            }
+            // The slowest copy stands for all.
+            Activity::Copies { body, .. } => {
+                NodeKind::Flow(vec![Branch { body: self.block(body, id), after: Vec::new() }])
+            }
+            Activity::Retry(retry) => self.retry(id, label, retry),
             Activity::Repeat { count, up_to, body } => {
                 NodeKind::Repeat { count: *count, up_to: *up_to, body: self.block(body, id) }
             }
             Activity::Within { limit, body, otherwise } => NodeKind::Within {
-                limit: *limit,
+                limit: self.timer(*limit),
                 body: self.block(body, id),
                 otherwise: self.block(otherwise, id),
             },
@@ -118,9 +175,7 @@ impl<'a> Compiler<'a> {
             }
             Activity::Exit => NodeKind::Exit,
             Activity::Cutoff => NodeKind::Cutoff,
-            _ => unimplemented!("the analysis of this statement"),
-        };
-        self.close(id, kind)
+        }
     }
 
     fn guarded(&mut self, body: &'a Block, handlers: &'a [model::Handler], id: NodeId) -> NodeKind {
@@ -222,7 +277,7 @@ impl<'a> Compiler<'a> {
         self.variables.insert_full(name).0 as u32
     }
 
-    fn value(&mut self, value: &Value) -> u32 {
+    pub(super) fn value(&mut self, value: &Value) -> u32 {
         self.values.insert_full(value.clone()).0 as u32
     }
 

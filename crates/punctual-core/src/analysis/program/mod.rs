@@ -2,7 +2,11 @@
 
 mod compile;
 mod condition;
+mod doom;
+mod expand;
+mod moves;
 mod parallel;
+mod rules;
 mod usage;
 
 use std::sync::OnceLock;
@@ -11,7 +15,9 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 pub(super) use condition::CompiledCondition;
+pub(super) use moves::{Move, Way};
 pub(super) use parallel::branch_of;
+pub(super) use rules::{MAX_FAILURES, Rules};
 pub(super) use usage::Usage;
 
 use crate::model::{Comparison, Time, Timer, Value};
@@ -34,12 +40,16 @@ pub(super) struct Program {
     /// The awaited services, then the others.
     pub(super) services: Vec<String>,
     pub(super) parameter_count: usize,
-    /// Each variable's name and initial value.
+    /// Each variable's name and initial value. The counter of a retry has no name.
     pub(super) variables: Vec<(String, Known)>,
     /// Every literal, once.
     pub(super) values: Vec<Value>,
+    /// The engine's time after each communication step.
     pub(super) overhead: Time,
     pub(super) assumptions: Vec<(Linear, Comparison, Linear)>,
+    /// Stored apart, since state ids hash the rest.
+    #[serde(skip)]
+    pub(super) rules: Rules,
     #[serde(skip)]
     derived: Derived,
 }
@@ -48,6 +58,7 @@ pub(super) struct Program {
 #[derive(Debug, Default)]
 struct Derived {
     usage: OnceLock<Usage>,
+    doomed: OnceLock<Vec<bool>>,
     events: OnceLock<FxHashMap<String, Move>>,
     services: OnceLock<FxHashMap<String, ServiceId>>,
 }
@@ -58,7 +69,7 @@ pub(super) type Linear = (Vec<(u64, ServiceId)>, Time);
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Node {
     pub(super) kind: NodeKind,
-    /// Empty for a block.
+    /// Empty for a block, except that an arm has the end of its event here.
     pub(super) label: String,
     pub(super) bad: bool,
     /// The root is its own parent.
@@ -72,6 +83,7 @@ pub(super) struct Node {
 pub(super) enum NodeKind {
     Block(Vec<NodeId>),
     Empty,
+    /// A call that may fail has an arm for that; see [`Program::arms`].
     Invoke(ServiceId),
     Send(ServiceId),
     Receive(ServiceId),
@@ -108,6 +120,25 @@ pub(super) enum NodeKind {
     /// Marks an assumed bound. A worst case takes it for an `exit`; a run that gets here has broken
     /// the assumption.
     Cutoff,
+    /// The engine takes up to this long.
+    Lag(Time),
+    /// The wait before an attempt of a retry. The counter's value selects the timer, and moves on
+    /// to the next one if there is one.
+    Delay {
+        counter: VarId,
+        timers: Vec<(u32, Timer)>,
+    },
+    /// Holds a block with nothing but this flow, each of whose branches ends with an `Arrive`.
+    Race {
+        needed: u32,
+        flow: NodeId,
+    },
+    /// A branch of this race has ended.
+    Arrive(NodeId),
+    /// Parallel copies of the body. A run does not enter it, but waits here for one event.
+    Copies {
+        body: NodeId,
+    },
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -115,29 +146,6 @@ pub(super) struct Branch {
     pub(super) body: NodeId,
     /// Indices of the branches that must have ended first.
     pub(super) after: Vec<u32>,
-}
-
-/// A step of a node that an event can name.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(super) struct Move {
-    pub(super) node: NodeId,
-    pub(super) way: Way,
-}
-
-/// How a run goes on from a node.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(super) enum Way {
-    /// The only one: the node ends.
-    End,
-    Then,
-    Else,
-    /// The message arm with this index.
-    Message(u32),
-    /// The alarm with this index.
-    Alarm(u32),
-    Again,
-    Done,
-    Timeout,
 }
 
 impl Program {
@@ -149,15 +157,41 @@ impl Program {
         self.derived.usage.get_or_init(|| Usage::of(self))
     }
 
-    /// The move that an event names.
-    pub(super) fn event(&self, name: &str) -> Option<Move> {
-        let events = self.derived.events.get_or_init(|| {
-            (self.range(ROOT))
-                .flat_map(|node| self.ways(node).into_iter().map(move |way| Move { node, way }))
-                .map(|step| (self.event_name(step), step))
-                .collect()
-        });
-        events.get(name).copied()
+    /// Whether, for some values of its variables, a run that enters the node can only fail.
+    pub(super) fn may_be_doomed(&self, id: NodeId) -> bool {
+        self.derived.doomed.get_or_init(|| doom::doomed_nodes(self))[id as usize]
+    }
+
+    /// The timer of a wait. That of a retry's delay depends on the counter, whose `value` this asks
+    /// for; it comes with the counter and its next value.
+    pub(super) fn timer(
+        &self,
+        id: NodeId,
+        value: impl FnOnce(VarId) -> Known,
+    ) -> Option<(Timer, Option<(VarId, Known)>)> {
+        let (counter, timers) = match self.kind(id) {
+            NodeKind::Wait(timer) => return Some((*timer, None)),
+            NodeKind::Delay { counter, timers } => (*counter, timers),
+            _ => return None,
+        };
+        let (value, last) = (value(counter), timers.last()?);
+        Some(match timers.iter().position(|&(turn, _)| Some(turn) == value) {
+            Some(at) => (timers[at].1, Some((counter, Some(timers.get(at + 1).unwrap_or(last).0)))),
+            None => (Timer { earliest: Time::ZERO, ..last.1 }, None),
+        })
+    }
+
+    pub(super) fn is_counter(&self, variable: VarId) -> bool {
+        self.variables[variable as usize].0.is_empty()
+    }
+
+    /// The branches of a flow, or of the flow of a race.
+    pub(super) fn branches(&self, id: NodeId) -> &[Branch] {
+        match self.kind(id) {
+            NodeKind::Flow(branches) => branches,
+            NodeKind::Race { flow, .. } => self.branches(*flow),
+            _ => &[],
+        }
     }
 
     pub(super) fn service_named(&self, name: &str) -> Option<ServiceId> {
@@ -195,7 +229,12 @@ impl Program {
     pub(super) fn waits(&self, id: NodeId) -> bool {
         matches!(
             self.kind(id),
-            NodeKind::Invoke(_) | NodeKind::Receive(_) | NodeKind::Wait(_) | NodeKind::Pick { .. }
+            NodeKind::Invoke(_)
+                | NodeKind::Receive(_)
+                | NodeKind::Wait(_)
+                | NodeKind::Pick { .. }
+                | NodeKind::Delay { .. }
+                | NodeKind::Copies { .. }
         )
     }
 
@@ -214,7 +253,11 @@ impl Program {
         let is_silent = |it: &NodeId| {
             matches!(
                 self.kind(*it),
-                NodeKind::Send(_) | NodeKind::Reply | NodeKind::Set(..) | NodeKind::Empty
+                NodeKind::Send(_)
+                    | NodeKind::Reply
+                    | NodeKind::Set(..)
+                    | NodeKind::Empty
+                    | NodeKind::Lag(_)
             )
         };
         let before = (self.node(id).parent + 1..id).rev();
@@ -222,10 +265,17 @@ impl Program {
         siblings.take_while(is_silent).find(|&it| self.messages_of(it).any(|it| it == service))
     }
 
-    /// A `within` or `try` that can cancel one of these nodes.
+    /// A statement that can cancel one of these nodes.
     pub(super) fn canceller(&self, nodes: &[NodeId]) -> Option<NodeId> {
-        let cancels =
-            |&id: &NodeId| matches!(self.kind(id), NodeKind::Within { .. } | NodeKind::Try { .. });
+        let cancels = |&id: &NodeId| {
+            matches!(
+                self.kind(id),
+                NodeKind::Within { .. }
+                    | NodeKind::Try { .. }
+                    | NodeKind::Race { .. }
+                    | NodeKind::Copies { .. }
+            )
+        };
         nodes.iter().find_map(|&id| self.ancestors(id).find(cancels))
     }
 
@@ -289,49 +339,18 @@ impl Program {
         std::iter::successors(Some(id), |&id| (id != ROOT).then(|| self.node(id).parent))
     }
 
+    /// The nodes directly inside `id`.
+    pub(super) fn children(&self, id: NodeId) -> impl Iterator<Item = NodeId> {
+        let inside = move |at: NodeId| (at < self.node(id).end).then_some(at);
+        std::iter::successors(inside(id + 1), move |&at| inside(self.node(at).end))
+    }
+
     /// The statements of a block.
     pub(super) fn statements(&self, block: NodeId) -> &[NodeId] {
         match self.kind(block) {
             NodeKind::Block(statements) => statements,
             _ => &[],
         }
-    }
-
-    /// All the ways in which a run could go on from a node, whether or not any run does.
-    pub(super) fn ways(&self, id: NodeId) -> Vec<Way> {
-        match self.kind(id) {
-            NodeKind::Block(_)
-            | NodeKind::Flow(_)
-            | NodeKind::Try { .. }
-            | NodeKind::Repeat { up_to: false, .. } => Vec::new(),
-            NodeKind::If { .. } => vec![Way::Then, Way::Else],
-            NodeKind::Pick { messages, alarms } => (0..messages.len() as u32)
-                .map(Way::Message)
-                .chain((0..alarms.len() as u32).map(Way::Alarm))
-                .collect(),
-            NodeKind::Repeat { .. } => vec![Way::Again, Way::Done],
-            NodeKind::Within { .. } => vec![Way::Timeout, Way::End],
-            _ => vec![Way::End],
-        }
-    }
-
-    /// The name by which an orchestrator reports a move.
-    pub(super) fn event_name(&self, Move { node, way }: Move) -> String {
-        let label = self.label(node);
-        let outcome = match (way, self.kind(node)) {
-            (Way::Message(arm), NodeKind::Pick { messages, .. }) => {
-                self.service(messages[arm as usize].0)
-            }
-            (Way::End | Way::Message(_), _) => return label.to_owned(),
-            (Way::Then, _) => "then",
-            (Way::Else, _) => "else",
-            (Way::Alarm(0), _) => "alarm",
-            (Way::Alarm(index), _) => return format!("{label}.alarm{}", index + 1),
-            (Way::Again, _) => "again",
-            (Way::Done, _) => "done",
-            (Way::Timeout, _) => "timeout",
-        };
-        [label, ".", outcome].concat()
     }
 }
 

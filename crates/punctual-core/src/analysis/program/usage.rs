@@ -20,7 +20,7 @@ pub(in crate::analysis) struct Usage {
     conflicts: FxHashSet<NodeId>,
     contested: FxHashSet<VarId>,
     bad: Vec<NodeId>,
-    /// Each `throw`, `exit` and `cutoff`.
+    /// Each `throw`, `exit` and `cutoff`, and the end of each branch of a race.
     aborts: Vec<NodeId>,
     /// Per service: the statements that send to it.
     sends: Vec<Vec<NodeId>>,
@@ -71,7 +71,9 @@ impl Usage {
                     usage.always_set[variable as usize] &= value.is_some();
                 }
                 &NodeKind::Send(service) => usage.sends[service as usize].push(id),
-                NodeKind::Throw(_) | NodeKind::Exit | NodeKind::Cutoff => usage.aborts.push(id),
+                NodeKind::Throw(_) | NodeKind::Exit | NodeKind::Cutoff | NodeKind::Arrive(_) => {
+                    usage.aborts.push(id)
+                }
                 NodeKind::Flow(branches) => {
                     for branch in branches {
                         for &before in &branch.after {
@@ -89,8 +91,8 @@ impl Usage {
             usage.contested.extend(conflicts.first().map(|_| variable));
             usage.conflicts.extend(conflicts);
         }
-        Walk { program, usage: &mut usage, last_write: FxHashMap::default(), loops: Vec::new() }
-            .block(ROOT);
+        let (last_write, loops, copies) = Default::default();
+        Walk { program, usage: &mut usage, last_write, loops, copies }.block(ROOT);
         for uses in usage.services.iter_mut().chain(&mut usage.variables) {
             uses.live.sort_unstable_by_key(|range| range.start);
             uses.live.dedup_by(|next, kept| {
@@ -170,7 +172,7 @@ impl Usage {
         sends.first().copied().filter(|_| sends.len() == 1)
     }
 
-    /// Whether a node in `range` throws a fault or ends the run.
+    /// Whether a node in `range` throws a fault, or ends a race or the run.
     pub(in crate::analysis) fn can_abort(&self, range: &Range<NodeId>) -> bool {
         !inside(&self.aborts, range).is_empty()
     }
@@ -253,6 +255,8 @@ struct Walk<'a> {
     /// The latest write that every run to the current node has made.
     last_write: FxHashMap<SendOrVariable, NodeId>,
     loops: Vec<NodeId>,
+    /// The flows of copies around the current node, outermost first.
+    copies: Vec<NodeId>,
 }
 
 impl Walk<'_> {
@@ -265,11 +269,10 @@ impl Walk<'_> {
             }
             let is_loop = matches!(program.kind(id), NodeKind::Repeat { .. });
             self.loops.extend(is_loop.then_some(id));
-            let mut inner = id + 1;
-            while inner < program.node(id).end {
-                deeper(|| self.block(inner));
-                inner = program.node(inner).end;
-            }
+            let is_copied = matches!(program.kind(id), NodeKind::Copies { .. });
+            self.copies.extend(is_copied.then_some(id));
+            program.children(id).for_each(|inner| deeper(|| self.block(inner)));
+            self.copies.truncate(self.copies.len() - usize::from(is_copied));
             self.loops.truncate(self.loops.len() - usize::from(is_loop));
         }
         for (what, before) in shadowed.into_iter().rev() {
@@ -295,12 +298,17 @@ impl Walk<'_> {
             NodeKind::Pick { messages, .. } => {
                 messages.iter().for_each(|&(service, _)| self.wait(service, id))
             }
+            NodeKind::Delay { counter, .. } => self.read(SendOrVariable::Variable(*counter), id),
             NodeKind::If { condition, .. } => {
                 for variable in condition.variables() {
                     let racing = (self.program.sibling_ranges(id))
                         .flat_map(|range| self.usage.writers(variable, &range))
                         .any(|&write| self.program.run_in_parallel(id, write));
-                    if racing {
+                    let is_shared = |&copies: &NodeId| {
+                        !self.program.is_counter(variable)
+                            && !self.usage.writers(variable, &self.program.range(copies)).is_empty()
+                    };
+                    if racing || self.copies.first().is_some_and(is_shared) {
                         self.usage.races.insert((id, variable));
                     } else {
                         self.read(SendOrVariable::Variable(variable), id);

@@ -134,7 +134,12 @@ impl Run<'_> {
         let is_overtaken = |&outer: &NodeId| match *program.kind(outer) {
             NodeKind::Within { limit, body, .. } => {
                 // After a step that has been taken, only its overhead can still be under way.
-                let lags = |it| matches!(program.kind(it), NodeKind::Send(_) | NodeKind::Reply);
+                let lags = |it| {
+                    matches!(
+                        program.kind(it),
+                        NodeKind::Send(_) | NodeKind::Reply | NodeKind::Lag(_)
+                    )
+                };
                 let may_lag = lag != Time::ZERO
                     && self.occasion.elapsed <= Some(at.saturating_add(lag))
                     && (id..program.node(body).end).any(lags);

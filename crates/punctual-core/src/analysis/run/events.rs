@@ -122,8 +122,9 @@ impl Run<'_> {
             return false;
         }
         let agrees = match program.kind(step.node) {
-            NodeKind::Empty | NodeKind::Send(_) | NodeKind::Reply | NodeKind::Set(..) => true,
-            NodeKind::Throw(_) | NodeKind::Exit => true,
+            NodeKind::Empty | NodeKind::Send(_) | NodeKind::Set(..) => true,
+            NodeKind::Reply => !program.rules.until_reply || self.replied.is_some(),
+            NodeKind::Throw(_) | NodeKind::Exit | NodeKind::Arrive(_) | NodeKind::Lag(_) => true,
             NodeKind::Cutoff => self.bad.is_some(),
             NodeKind::If { condition, then, otherwise } => {
                 let arm = if step.way == Way::Then { *then } else { *otherwise };

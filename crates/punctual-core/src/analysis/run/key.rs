@@ -8,6 +8,7 @@ use super::{Entry, Hold, Journal, Moment, Run};
 use crate::analysis::program::{NodeId, NodeKind, Program, ROOT, VarId};
 use crate::model::Time;
 
+/// If the run is doomed or has replied, those two facts follow this.
 #[derive(Serialize, Deserialize)]
 struct Key {
     /// Node, lag and rounds left.
@@ -59,7 +60,8 @@ impl<'a> Run<'a> {
             let is_loop = matches!(self.program.kind(id), NodeKind::Repeat { .. });
             let in_round = is_loop && self.active_inside(id).is_some();
             let lag = if in_round { 0 } else { entry.since.lag.as_nanos() };
-            [id.into(), lag, if is_loop { entry.count } else { 0 }]
+            let counts = is_loop || matches!(self.program.kind(id), NodeKind::Race { .. });
+            [id.into(), lag, if counts { entry.count } else { 0 }]
         });
         let sends = (self.sends.iter())
             .filter(|&(&(service, _), _)| self.has_leaf_in(usage.live_send_ranges(service), 0))
@@ -76,7 +78,11 @@ impl<'a> Run<'a> {
             end_lag: self.end.lag,
         };
         // Writing plain numbers to a vector cannot fail.
-        postcard::to_stdvec(&key).unwrap_or_default()
+        let bytes = postcard::to_stdvec(&key).unwrap_or_default();
+        match (&self.doomed[..], self.replied.is_some()) {
+            ([], false) => bytes,
+            rest => postcard::to_extend(&rest, bytes).unwrap_or_default(),
+        }
     }
 
     /// Whether the run has an active leaf in one of the ranges, not counting the last `margin`
@@ -90,7 +96,9 @@ impl<'a> Run<'a> {
 
     /// The run that `key` stands for. Nothing in it has a time.
     pub(in crate::analysis) fn from_key(program: &'a Program, key: &[u8]) -> Option<Self> {
-        let key: Key = postcard::from_bytes(key).ok()?;
+        let (key, rest): (Key, _) = postcard::take_from_bytes(key).ok()?;
+        let (doomed, has_replied): (Vec<NodeId>, bool) =
+            if rest.is_empty() { Default::default() } else { postcard::from_bytes(rest).ok()? };
         let nodes = program.nodes.len();
         let index = |number: u64, limit: usize| (number < limit as u64).then_some(number as u32);
         let undated = |lag| Moment { lag: Time::from_nanos(lag), ..Moment::default() };
@@ -107,9 +115,10 @@ impl<'a> Run<'a> {
             let variable = index(variable.into(), program.variables.len())?;
             run.values.insert(variable, index(value.into(), program.values.len())?);
         }
-        if key.bad.max(key.possibly_bad).is_some_and(|id| id as usize >= nodes) {
+        if doomed.iter().chain(&key.bad).chain(&key.possibly_bad).any(|&id| id as usize >= nodes) {
             return None;
         }
+        (run.doomed, run.replied) = (doomed, has_replied.then(Moment::default));
         (run.bad, run.possibly_bad) = (key.bad, key.possibly_bad);
         run.end = undated(key.end_lag.as_nanos());
         run.count_predecessors();

@@ -10,6 +10,7 @@
 //! - The *lane* of a send keeps it apart from sends in parallel branches; see [`Program::lane`].
 //! - A run is *resumed* if it starts from a state id, and so knows nothing of its earlier steps.
 
+mod abort;
 mod calls;
 mod describe;
 mod dispatch;
@@ -59,6 +60,11 @@ pub(super) struct Run<'a> {
     pub(super) bad: Option<NodeId>,
     /// A bad activity that it may have reached, by a choice that was cancelled while still open.
     pub(super) possibly_bad: Option<NodeId>,
+    /// Under `must succeed`: the blocks that timeouts have led into, where the run has had no
+    /// chance to succeed since.
+    pub(super) doomed: Vec<NodeId>,
+    /// Under `until reply`: when the run first replied.
+    pub(super) replied: Option<Moment>,
     /// When the run ended, once nothing is active.
     pub(super) end: Moment,
     /// The last timeout or fault that has made a variable or a pending send unknown.
@@ -80,7 +86,8 @@ pub(super) struct Entry {
     /// When it began. For a flow or a waiting branch: when the branches that have ended did so.
     pub(super) since: Moment,
     /// For a loop, the rounds that have not begun; for a waiting branch, the branches that it
-    /// still waits for; for a flow, one more than the burst in which a branch last began.
+    /// still waits for; for a flow, one more than the burst in which a branch last began; for a
+    /// race, the branches that have dropped out.
     pub(super) count: u64,
 }
 
@@ -101,6 +108,8 @@ impl<'a> Run<'a> {
             sends: BTreeMap::new(),
             bad: None,
             possibly_bad: None,
+            doomed: Vec::new(),
+            replied: None,
             end: Moment::default(),
             lost_track_at: None,
             holds: Vec::new(),
@@ -154,7 +163,7 @@ impl<'a> Run<'a> {
     }
 
     /// Whether the node is a leaf that waits for a decision rather than for time to pass.
-    fn is_choice(&self, id: NodeId) -> bool {
+    pub(super) fn is_choice(&self, id: NodeId) -> bool {
         let decides = matches!(
             self.program.kind(id),
             NodeKind::If { .. }
@@ -163,8 +172,19 @@ impl<'a> Run<'a> {
                 | NodeKind::Throw(_)
                 | NodeKind::Exit
                 | NodeKind::Cutoff
+                | NodeKind::Arrive(_)
+                | NodeKind::Reply
         );
         decides && self.active.contains_key(&id) && self.active_inside(id).is_none()
+    }
+
+    /// For a race that is under way: how many branches are running, and how many of those must end.
+    pub(super) fn standing(&self, race: NodeId) -> Option<(usize, usize)> {
+        let NodeKind::Race { needed, .. } = *self.program.kind(race) else { return None };
+        let (branches, dropped) = (self.program.branches(race), self.active.get(&race)?.count);
+        let running = branches.iter().filter(|it| self.is_open(it.body)).count();
+        let arrived = (branches.len() - running).saturating_sub(dropped as usize);
+        Some((running, (needed as usize).saturating_sub(arrived)))
     }
 
     /// The moves that an event can make now, in source order.

@@ -59,10 +59,11 @@ impl Run<'_> {
             moment
         };
         let starts = self.active.iter().map(|(&id, entry)| redated(id, entry.since));
-        let sends = self.sends.values().map(|&sent| redated(sent.node, sent));
+        let sends = self.sends.values().chain(&self.replied).map(|&sent| redated(sent.node, sent));
         let moments = Vec::from_iter(starts.chain(sends).chain([redated(node, self.end)]));
         let starts = self.active.values_mut().map(|entry| &mut entry.since);
-        let places = starts.chain(self.sends.values_mut()).chain([&mut self.end]);
+        let places =
+            starts.chain(self.sends.values_mut()).chain(&mut self.replied).chain([&mut self.end]);
         places.zip(moments).for_each(|(place, moment)| *place = moment);
         Ok(())
     }

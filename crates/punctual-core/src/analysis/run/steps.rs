@@ -24,8 +24,8 @@ pub(super) enum Task {
 }
 
 /// The steps that follow one event.
-struct Burst<'r, 'a> {
-    run: &'r mut Run<'a>,
+pub(super) struct Burst<'r, 'a> {
+    pub(super) run: &'r mut Run<'a>,
     /// Branches that have begun and not yet taken a step.
     waiting: Vec<(Task, Moment)>,
     /// How the current round of each loop began, if it did so in this burst.
@@ -103,9 +103,11 @@ impl Burst<'_, '_> {
         if way == Way::Again {
             return self.begin_round(node, *at);
         }
+        let arm = if let Way::Arm(at) = way { program.arms(node).nth(at as usize) } else { None };
         let block = match (program.kind(node), way) {
-            (NodeKind::Throw(handler), _) => return self.abort(node, *handler, true, *at),
-            (NodeKind::Exit | NodeKind::Cutoff, _) => return self.abort(node, None, true, *at),
+            (NodeKind::Throw(_) | NodeKind::Exit | NodeKind::Cutoff | NodeKind::Arrive(_), _) => {
+                return self.abort(node, true, at);
+            }
             (NodeKind::Within { limit, otherwise, .. }, Way::Timeout) => {
                 self.silence(program.range(node), *at, Some((node, *limit)), *otherwise);
                 self.cancel(node, node..node, false, Some(*otherwise));
@@ -132,12 +134,47 @@ impl Burst<'_, '_> {
             }
             (NodeKind::Invoke(_), _) => {
                 at.delay(program.overhead);
+                arm
+            }
+            (NodeKind::Copies { .. }, _) => {
+                self.cancel(node, node..node, true, Some(arm.unwrap_or(program.node(node).end)));
+                arm
+            }
+            (NodeKind::Reply, _) => {
+                self.reply(node, *at);
+                at.delay(program.overhead);
                 None
             }
-            _ => None,
+            _ => {
+                let next = program.timer(node, |it| self.run.values.get(&it).copied());
+                if let Some((_, Some((counter, Some(value))))) = next {
+                    self.run.values.insert(counter, value);
+                }
+                None
+            }
         };
+        let is_fatal = |&block: &NodeId| {
+            program.timeout_into(block).is_some()
+                && !program.rules.is_failure(block)
+                && program.may_be_doomed(block)
+        };
+        if let Some(block) = block.filter(|it| program.rules.must_succeed && is_fatal(it)) {
+            self.run.doomed.retain(|&other| program.run_in_parallel(other, block));
+            self.run.doomed.push(block);
+        }
         self.run.active.remove(&node);
         Some(block.map_or(Task::Leave(node), Task::Enter))
+    }
+
+    /// Records the first reply. One that only a later event implies was made at once, like any step
+    /// that needs no event.
+    fn reply(&mut self, id: NodeId, at: Moment) {
+        let opened = self.run.active.get(&id).and_then(|entry| entry.since.latest);
+        let latest = match at.latest {
+            Some(latest) if !at.is_exact() => Some(latest.min(opened.unwrap_or(latest))),
+            latest => latest.or(self.run.occasion.elapsed),
+        };
+        self.run.replied.get_or_insert(Moment { latest, ..at });
     }
 
     fn enter(&mut self, id: NodeId, at: &mut Moment) -> Option<Task> {
@@ -146,6 +183,9 @@ impl Burst<'_, '_> {
         if program.node(id).bad || program.is_cutoff(id) {
             self.run.bad.get_or_insert(id);
         }
+        if !self.run.doomed.is_empty() && !program.may_be_doomed(id) {
+            self.run.doomed.retain(|&block| program.run_in_parallel(block, id));
+        }
         match program.kind(id) {
             NodeKind::Block(statements) => {
                 return Some(statements.first().map_or(Task::Leave(id), |&it| Task::Enter(it)));
@@ -153,7 +193,13 @@ impl Burst<'_, '_> {
             NodeKind::Invoke(_)
             | NodeKind::Receive(_)
             | NodeKind::Wait(_)
+            | NodeKind::Delay { .. }
+            | NodeKind::Copies { .. }
             | NodeKind::Pick { .. } => {
+                return self.stay(id, *at, 0);
+            }
+            // The deadline is for this step, so it does not count as taken until an event says so.
+            NodeKind::Reply if program.rules.until_reply && self.run.replied.is_none() => {
                 return self.stay(id, *at, 0);
             }
             NodeKind::If { condition, then, otherwise } => {
@@ -185,13 +231,14 @@ impl Burst<'_, '_> {
                 self.stay(id, *at, *count);
                 return self.between_rounds(id, *at);
             }
-            NodeKind::Within { body, .. } => {
+            NodeKind::Within { .. } | NodeKind::Race { .. } => {
                 self.stay(id, *at, 0);
-                return Some(Task::Enter(*body));
+                return Some(Task::Enter(id + 1));
             }
             NodeKind::Try { body } => return Some(Task::Enter(*body)),
-            NodeKind::Throw(handler) => return self.abort(id, *handler, false, *at),
-            NodeKind::Exit | NodeKind::Cutoff => return self.abort(id, None, false, *at),
+            NodeKind::Throw(_) | NodeKind::Exit | NodeKind::Cutoff | NodeKind::Arrive(_) => {
+                return self.abort(id, false, at);
+            }
             &NodeKind::Set(variable, value) => match value.filter(|_| !usage.conflicts(id)) {
                 Some(value) => drop(self.run.values.insert(variable, value)),
                 None => drop(self.run.values.remove(&variable)),
@@ -202,11 +249,13 @@ impl Burst<'_, '_> {
                     self.run.sends.insert((service, program.lane(id, service)), *at);
                 }
             }
-            NodeKind::Empty | NodeKind::Reply | NodeKind::Flow(_) => {}
+            NodeKind::Empty | NodeKind::Reply | NodeKind::Flow(_) | NodeKind::Lag(_) => {}
         }
         self.note(id, Way::End, *at);
-        if matches!(program.kind(id), NodeKind::Send(_) | NodeKind::Reply) {
-            at.delay(program.overhead);
+        match program.kind(id) {
+            NodeKind::Send(_) | NodeKind::Reply => at.delay(program.overhead),
+            NodeKind::Lag(time) => at.delay(*time),
+            _ => {}
         }
         Some(Task::Leave(id))
     }
@@ -245,7 +294,7 @@ impl Burst<'_, '_> {
     }
 
     /// Marks a node active. A branch that holds an active node needs no mark of its own.
-    fn stay(&mut self, id: NodeId, since: Moment, count: u64) -> Option<Task> {
+    pub(super) fn stay(&mut self, id: NodeId, since: Moment, count: u64) -> Option<Task> {
         let program = self.run.program;
         if !matches!(program.kind(id), NodeKind::Block(_))
             && let Some(branch) = program.branches_around(id).next()
@@ -262,7 +311,7 @@ impl Burst<'_, '_> {
         }
     }
 
-    fn note_exit(&mut self, exit: InstantExit) {
+    pub(super) fn note_exit(&mut self, exit: InstantExit) {
         if let Some(journal) = &mut self.run.journal
             && journal.pass(Move { node: exit.node, way: Way::End }, exit.at)
             && (exit.timeout.is_some() || exit.cancels_branches)
@@ -271,18 +320,18 @@ impl Burst<'_, '_> {
         }
     }
 
-    fn is_held(&self, node: NodeId, at: Moment) -> bool {
+    pub(super) fn is_held(&self, node: NodeId, at: Moment) -> bool {
         self.run.holds.contains(&Hold { burst: at.burst, node })
     }
 
     /// The earliest time at which `id` is up, if it is a running `within`.
-    fn timeout_of(&self, id: NodeId) -> Option<Time> {
+    pub(super) fn timeout_of(&self, id: NodeId) -> Option<Time> {
         let NodeKind::Within { limit, .. } = self.run.program.kind(id) else { return None };
         Some(self.run.active.get(&id)?.since.earliest.saturating_add(limit.earliest))
     }
 
     /// Notes that the waits in `range` end without their answers.
-    fn silence(
+    pub(super) fn silence(
         &mut self,
         range: Range<NodeId>,
         at: Moment,
@@ -371,7 +420,7 @@ impl Burst<'_, '_> {
 
     /// Whether `id` is a `within` that may be up before this step of its body: it began in this
     /// burst with no time to spare, or the overhead since the last event reaches its limit.
-    fn may_expire_now(&self, id: NodeId, at: Moment) -> bool {
+    pub(super) fn may_expire_now(&self, id: NodeId, at: Moment) -> bool {
         match (self.run.program.kind(id), self.run.active.get(&id)) {
             (NodeKind::Within { limit, .. }, Some(Entry { since, .. })) => {
                 let up = since.earliest.saturating_add(limit.earliest);
@@ -382,81 +431,6 @@ impl Burst<'_, '_> {
                 }
             }
             _ => false,
-        }
-    }
-
-    /// Raises a fault or exits. If a parallel branch or a timeout may come first, because it began
-    /// in the same burst or overhead gives it time, the step becomes an open choice instead.
-    /// `settled` means that an event has made that choice.
-    fn abort(
-        &mut self,
-        id: NodeId,
-        handler: Option<NodeId>,
-        settled: bool,
-        at: Moment,
-    ) -> Option<Task> {
-        let program = self.run.program;
-        let scope = handler.map_or(ROOT, |handler| program.node(handler).parent);
-        let ties = |outer| match (program.kind(outer), self.run.active.get(&outer)) {
-            (NodeKind::Flow(branches), Some(entry)) => {
-                let began = entry.count == u64::from(at.burst) + 1;
-                branches.len() > 1 && (began || at.lag != Time::ZERO)
-            }
-            _ => self.may_expire_now(outer, at),
-        };
-        if !settled {
-            let left = || program.ancestors(id).take_while(|&outer| outer != scope);
-            if left().any(ties) || self.is_held(id, at) {
-                return self.stay(id, at, 0);
-            }
-            let timeout = left().filter_map(|outer| self.timeout_of(outer)).min();
-            let cancels_branches = left()
-                .any(|outer| matches!(program.kind(outer), NodeKind::Flow(all) if all.len() > 1));
-            self.note_exit(InstantExit { node: id, at, timeout, cancels_branches });
-        }
-        if let Some(handler) = handler {
-            self.silence(program.range(scope), at, None, handler);
-        }
-        let own = program.branches_around(id).next().unwrap_or(ROOT);
-        self.cancel(scope, program.range(own), settled, handler);
-        if handler.is_none() {
-            self.run.end = at;
-        }
-        handler.map(Task::Enter)
-    }
-
-    /// Ends everything in `scope`; the run goes on at `next`, if at all.
-    ///
-    /// The other branches may have got further than the run knows, by an unreported choice or a
-    /// tie, or less far, because of overhead. In those cases it forgets the variables and sends
-    /// that nodes outside `certain` can change.
-    fn cancel(&mut self, scope: NodeId, certain: Range<NodeId>, tied: bool, next: Option<NodeId>) {
-        let run = &mut *self.run;
-        let (range, usage) = (run.program.range(scope), run.program.usage());
-        run.possibly_bad = run.possibly_bad.or_else(|| run.unreported_bad(&range));
-        let lags = run.program.overhead != Time::ZERO;
-        if tied || lags || run.leaves_in(range.clone()).any(|leaf| run.is_choice(leaf)) {
-            let doubtful = |nodes: &[NodeId]| nodes.iter().any(|node| !certain.contains(node));
-            if let Some(next) = next.filter(|_| run.journal.is_some()) {
-                let is_lost = |&variable: &VarId| {
-                    usage.variable_is_live(variable, next)
-                        && doubtful(usage.writers(variable, &range))
-                };
-                let is_awaited_later = |id| {
-                    let mut services = run.program.messages_of(id);
-                    services.any(|it| usage.is_sent(it) && usage.send_is_live(it, next))
-                };
-                let mut others = range.clone().filter(|id| !certain.contains(id));
-                if run.values.keys().any(is_lost) || others.any(is_awaited_later) {
-                    run.lost_track_at = Some(scope);
-                }
-            }
-            run.values.retain(|&variable, _| !doubtful(usage.writers(variable, &range)));
-            run.sends.retain(|&(service, _), _| !doubtful(usage.touching(service, &range)));
-        }
-        let ended: Vec<NodeId> = run.active.range(range).map(|(&id, _)| id).collect();
-        for id in ended {
-            run.active.remove(&id);
         }
     }
 }

@@ -18,13 +18,19 @@ impl Run<'_> {
     }
 
     /// The services that may have a call in flight of which the run has no record, each with when
-    /// it may have been dispatched. Such a call lies behind an open choice, or was lost in a
-    /// cancellation.
+    /// it may have been dispatched. Such a call lies behind an open choice or in a flow of copies,
+    /// or was lost in a cancellation.
     pub(in crate::analysis) fn unseen_calls(&self) -> Vec<(ServiceId, Moment)> {
         let (program, usage) = (self.program, self.program.usage());
         let mut calls = Vec::new();
         if let Some(made) = self.oldest_choice() {
             calls.extend(self.calls_behind_choices().into_iter().map(|service| (service, made)));
+        }
+        for (&id, entry) in &self.active {
+            calls.extend(
+                self.calls_of_copies(id)
+                    .map(|service| (service, Moment { latest: None, ..entry.since })),
+            );
         }
         // A cancellation can lose track of sends, and a state id does not tell whether one has.
         if self.lost_track_at.is_some() || self.journal.as_ref().is_some_and(|it| it.partial) {
@@ -38,6 +44,14 @@ impl Run<'_> {
             calls.extend(services.map(|service| (service, Moment::default())));
         }
         calls
+    }
+
+    /// The services that `id` calls, if it is a flow of copies that the run does not follow.
+    fn calls_of_copies(&self, id: NodeId) -> impl Iterator<Item = ServiceId> {
+        let program = self.program;
+        let is_opaque = matches!(program.kind(id), NodeKind::Copies { .. });
+        let inside = if is_opaque { program.range(id) } else { id..id };
+        inside.flat_map(|it| program.awaited_by(it).chain(program.messages_of(it)))
     }
 
     /// The services that the run calls before its next waits, whichever way its open choices go.
@@ -58,6 +72,7 @@ impl Run<'_> {
             match task {
                 Task::Enter(id) => {
                     services.extend(program.awaited_by(id).chain(program.messages_of(id)));
+                    services.extend(self.calls_of_copies(id));
                     match program.kind(id) {
                         _ if program.waits(id) => {}
                         NodeKind::Block(all) => {
@@ -73,9 +88,10 @@ impl Run<'_> {
                         &NodeKind::Repeat { body, .. } => {
                             tasks.extend([Task::Enter(body), Task::Leave(id)])
                         }
-                        &(NodeKind::Within { body, .. } | NodeKind::Try { body }) => {
-                            tasks.push(Task::Enter(body))
+                        NodeKind::Within { .. } | NodeKind::Try { .. } | NodeKind::Race { .. } => {
+                            tasks.push(Task::Enter(id + 1))
                         }
+                        &NodeKind::Arrive(race) => tasks.push(Task::Leave(race)),
                         NodeKind::Throw(handler) => tasks.extend(handler.map(Task::Enter)),
                         NodeKind::Exit | NodeKind::Cutoff => {}
                         _ => tasks.push(Task::Leave(id)),

@@ -24,7 +24,7 @@ impl WallClock {
         deadline: Time,
     ) -> Constraint {
         let now = &Now::new(run, facts);
-        let mut builder = BoundBuilder::new(run.program, &self.graph, &self.pieces);
+        let mut builder = BoundBuilder::new(run.program, &self.graph, Some(&self.pieces));
         let bound = RunBound::of_run(&mut builder, run, facts);
         let mut root = bound.is_safe(deadline, &mut builder.graph);
         // Where a path has dropped a pending send, the wait for it counts with the stipulated time.

@@ -13,20 +13,28 @@ use serde::{Deserialize, Serialize};
 use super::cancel::Effects;
 use super::caveat::Caveat;
 use super::origin::origin;
-use super::path::{Exit, Path, merge, widen};
+use super::path::{Exit, MAY_BE_PAST, Path, merge, widen};
+use super::tally::{Doom, Goal};
 use crate::analysis::StepKind;
 use crate::analysis::program::{Known, NodeId, Program, ROOT, ServiceId, VarId};
 use crate::constraint::{Builder, Expr, Graph};
 use crate::model::{Time, deeper};
 
-/// The most outcomes that are told apart at one point.
+/// The most outcomes that are told apart at one point, and how many more for each failure allowed.
 const MAX_OUTCOMES: usize = 256;
+const OUTCOMES_PER_FAILURE: usize = 8;
+/// The most outcomes that pile up before they are merged.
+const MAX_UNMERGED: usize = 100_000;
+/// Among the inputs of a piece, this says that it goes on past a reply under `until reply`.
+const PAST_REPLY: (VarId, Known) = (VarId::MAX, None);
 /// The work of taking one path one step. Each variable and pending send that it carries adds 1.
 const STEP_COST: usize = 16;
-/// The work allowed for one bound is this many steps, and [`STEPS_PER_NODE`] for each node. Past
-/// it variables and sends count as unknown, which makes the rest linear.
+/// The work allowed for one bound is this many steps, and [`STEPS_PER_NODE`] for each node and each
+/// failure allowed, up to [`FAILURES_PAID_FOR`]. Past it variables and sends count as unknown, and
+/// failures as free, which makes the rest linear.
 const STEPS: usize = 500_000;
 const STEPS_PER_NODE: usize = 16;
+const FAILURES_PAID_FOR: usize = 15;
 
 /// A part of the process whose outcomes can be kept as a piece.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -47,7 +55,12 @@ pub(super) type Pieces = FxHashMap<(ProcessPart, Inputs), Arc<[Path]>>;
 pub(super) struct BoundBuilder<'a> {
     pub(super) program: &'a Program,
     pub(super) graph: Builder<'a>,
-    stored: &'a Pieces,
+    pub(super) goal: Goal,
+    /// Under `until reply`: whether paths go on after a reply, as they must to find bad activities.
+    pub(super) is_past_reply: bool,
+    /// In copies that are under way: how long they have been running.
+    pub(super) expired: Option<Time>,
+    pub(super) stored: Option<&'a Pieces>,
     pub(super) added: Pieces,
     /// By the part and the position after it.
     effects: FxHashMap<(NodeId, NodeId), Rc<Effects>>,
@@ -66,10 +79,13 @@ struct Segment {
 }
 
 impl<'a> BoundBuilder<'a> {
-    pub(super) fn new(program: &'a Program, graph: &'a Graph, stored: &'a Pieces) -> Self {
+    pub(super) fn new(program: &'a Program, graph: &'a Graph, stored: Option<&'a Pieces>) -> Self {
         let mut builder = Self {
             program,
             graph: Builder::on(graph),
+            goal: Goal::of(program),
+            is_past_reply: false,
+            expired: None,
             stored,
             added: Pieces::default(),
             effects: FxHashMap::default(),
@@ -83,7 +99,12 @@ impl<'a> BoundBuilder<'a> {
 
     /// The work allowed for one bound.
     pub(super) fn allowance(&self) -> usize {
-        STEP_COST * (STEPS + STEPS_PER_NODE * self.program.nodes.len())
+        let counts = 1 + self.most_failures().min(FAILURES_PAID_FOR);
+        STEP_COST * (STEPS + STEPS_PER_NODE * counts * self.program.nodes.len())
+    }
+
+    fn most_failures(&self) -> usize {
+        self.goal.failures.unwrap_or(0) as usize
     }
 
     pub(super) fn renew_allowance(&mut self) {
@@ -94,7 +115,10 @@ impl<'a> BoundBuilder<'a> {
         self.work > self.work_limit
     }
 
-    pub(super) fn block(&mut self, block: NodeId, path: Path) -> Vec<Path> {
+    pub(super) fn block(&mut self, block: NodeId, mut path: Path) -> Vec<Path> {
+        if self.program.rules.is_failure(block) && !self.fail(&mut path) {
+            return Vec::new();
+        }
         self.statements(block + 1..self.program.node(block).end, vec![path])
     }
 
@@ -161,6 +185,9 @@ impl<'a> BoundBuilder<'a> {
                 Exit::Next => outcomes.append(&mut deeper(|| part(self, path))),
                 _ => outcomes.push(path),
             }
+            if outcomes.len() > MAX_UNMERGED {
+                outcomes = self.merged(outcomes, at);
+            }
         }
         self.merged(outcomes, at)
     }
@@ -177,13 +204,21 @@ impl<'a> BoundBuilder<'a> {
             return paths;
         }
         for same in paths.chunk_by_mut(|a, b| a.exit == b.exit).filter(|same| same.len() > 1) {
+            let fewest = same.iter().map(|path| path.tally.failures).min();
+            if let Some(fewest) = fewest.filter(|_| self.is_exhausted()) {
+                same.iter_mut().for_each(|path| path.tally.failures = fewest);
+            }
             widen(same.iter_mut().collect(), at);
         }
         merge(paths, &mut self.graph)
     }
 
     fn max_outcomes(&self) -> usize {
-        if self.is_exhausted() { 1 } else { MAX_OUTCOMES }
+        if self.is_exhausted() {
+            1
+        } else {
+            MAX_OUTCOMES + OUTCOMES_PER_FAILURE * self.most_failures()
+        }
     }
 
     fn step(&mut self, id: NodeId, paths: Vec<Path>) -> Vec<Path> {
@@ -200,12 +235,15 @@ impl<'a> BoundBuilder<'a> {
     /// The path followed by each outcome of a piece that ends at `position`.
     pub(super) fn continued(&mut self, path: Path, piece: &[Path], position: NodeId) -> Vec<Path> {
         self.work += path.size() * piece.len();
-        let outcomes = std::iter::repeat_n(path, piece.len()).zip(piece).map(|(path, next)| {
-            let mut path = path.then(next, &mut self.graph);
-            path.prune(self.program, position);
-            path
-        });
-        outcomes.collect()
+        let mut outcomes = Vec::with_capacity(piece.len());
+        for (path, next) in std::iter::repeat_n(path, piece.len()).zip(piece) {
+            if self.can_afford(path.tally.failures + next.tally.failures) {
+                let mut path = path.then(next, &mut self.graph);
+                path.prune(self.program, position);
+                outcomes.push(path);
+            }
+        }
+        outcomes
     }
 
     fn range_of(&self, part: ProcessPart) -> Range<NodeId> {
@@ -229,22 +267,28 @@ impl<'a> BoundBuilder<'a> {
             path.caveats.add(Caveat::TooComplex, range.start);
             inputs.clear();
         }
+        inputs.extend(path.tally.may_be_past.then_some(MAY_BE_PAST));
         inputs
     }
 
+    fn key(&self, part: ProcessPart, mut inputs: Inputs) -> (ProcessPart, Inputs) {
+        inputs.extend(self.is_past_reply.then_some(PAST_REPLY));
+        (part, inputs)
+    }
+
     fn known(&self, key: &(ProcessPart, Inputs)) -> Option<Arc<[Path]>> {
-        self.stored.get(key).or_else(|| self.added.get(key)).cloned()
+        self.stored.and_then(|stored| stored.get(key)).or_else(|| self.added.get(key)).cloned()
     }
 
     /// The outcomes of a part, worked out now unless they are known already.
     pub(super) fn piece(&mut self, part: ProcessPart, inputs: Inputs) -> Arc<[Path]> {
-        let key = (part, inputs);
+        let key = self.key(part, inputs.clone());
         if let Some(piece) = self.known(&key) {
             return piece;
         }
         let piece: Arc<[Path]> = deeper(|| match part {
-            ProcessPart::Statements(start, stop) => self.sequence(start..stop, key.1.clone()),
-            ProcessPart::Rounds(id, count) => self.rounds(id, count, key.1.clone()),
+            ProcessPart::Statements(start, stop) => self.sequence(start..stop, inputs),
+            ProcessPart::Rounds(id, count) => self.rounds(id, count, inputs),
         })
         .into();
         self.added.insert(key, piece.clone());
@@ -276,6 +320,9 @@ impl<'a> BoundBuilder<'a> {
                     // Every end is as good as an `exit` here, so one expression serves for all.
                     paths.iter_mut().filter(|it| it.goes_on()).for_each(|path| {
                         path.exit = Exit::Stop;
+                        if self.goal.must_succeed {
+                            path.tally.doom = Doom::No;
+                        }
                         path.prune(self.program, range.end);
                     });
                     paths = self.merged(paths, own.start);
@@ -283,10 +330,8 @@ impl<'a> BoundBuilder<'a> {
                 if segments.is_empty() {
                     first = paths;
                 } else {
-                    self.added.insert(
-                        (ProcessPart::Statements(own.start, range.end), inputs),
-                        paths.into(),
-                    );
+                    let key = self.key(ProcessPart::Statements(own.start, range.end), inputs);
+                    self.added.insert(key, paths.into());
                 }
             }
         }
@@ -334,7 +379,7 @@ impl<'a> BoundBuilder<'a> {
             widen(paths, segment.range.start);
             return self.inputs_after(segment, stop);
         }
-        wanted.retain(|inputs| self.known(&(rest, inputs.clone())).is_none());
+        wanted.retain(|inputs| self.known(&self.key(rest, inputs.clone())).is_none());
         wanted
     }
 

@@ -24,9 +24,13 @@ impl Effects {
         for id in range {
             effects.has_timer |= match program.kind(id) {
                 NodeKind::Pick { alarms, .. } => !alarms.is_empty(),
-                kind => matches!(kind, NodeKind::Wait(_) | NodeKind::Within { .. }),
+                kind => matches!(
+                    kind,
+                    NodeKind::Wait(_) | NodeKind::Delay { .. } | NodeKind::Within { .. }
+                ),
             };
             if let NodeKind::Set(variable, _) = *program.kind(id)
+                && !program.is_counter(variable)
                 && usage.variable_is_live(variable, position)
             {
                 effects.variables.entry(variable).or_insert((id, id)).1 = id;

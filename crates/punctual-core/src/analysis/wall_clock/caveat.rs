@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::analysis::program::{NodeId, Program};
+use crate::analysis::program::{MAX_FAILURES, NodeId, Program};
 
 /// Why an answer is not exact. [`Caveats::sentences`] explains each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -16,6 +16,11 @@ pub(super) enum Caveat {
     UndatedStart,
     Unreported,
     TooComplex,
+    CompetingBranches,
+    SharedByCopies,
+    RunningCopies,
+    UndatedReply,
+    ManyFailures,
 }
 
 /// Each caveat that applies, with the first node that it applies to.
@@ -39,7 +44,10 @@ impl Caveats {
 
     pub(super) fn sentences(&self, program: &Program) -> Vec<String> {
         let sentence = |&(caveat, node): &(Caveat, NodeId)| {
-            let at = program.label(node);
+            let mut labels = program.ancestors(node).map(|it| program.label(it));
+            let at = labels
+                .find(|it| !it.is_empty() && !it.starts_with('.'))
+                .unwrap_or(program.label(node));
             match caveat {
                 Caveat::Race => format!(
                     "the condition of `{at}` reads a variable that can depend on the order of parallel branches, so both of its outcomes count"
@@ -68,6 +76,21 @@ impl Caveats {
                 Caveat::TooComplex => format!(
                     "too many combinations of variable values and pending sends are possible at `{at}`, so some of them count as unknown"
                 ),
+                Caveat::CompetingBranches => format!(
+                    "a branch of the race `{at}` can fail or end the run, and each way in which it can counts, even if another branch always decides the race before"
+                ),
+                Caveat::SharedByCopies => format!(
+                    "the copies of `{at}` change a variable or a pending send in no fixed order, so what they change counts as unknown"
+                ),
+                Caveat::RunningCopies => format!(
+                    "it is not known how far the copies of `{at}` have got, or what they have met with, so a whole copy counts from now, with any failures and any timeout that could have fired"
+                ),
+                Caveat::UndatedReply => {
+                    "it is not known when the run replied, so the elapsed time counts".to_owned()
+                }
+                Caveat::ManyFailures => {
+                    format!("a limit of more than {MAX_FAILURES} failures counts as no limit")
+                }
             }
         };
         self.0.iter().map(sentence).collect()

@@ -1,5 +1,6 @@
 //! Evaluates the bound of a run at the stipulated times.
 
+use super::bound::RunBound;
 use super::origin::{node_of, step};
 use super::{Facts, WallClock, WhichRun};
 use crate::analysis::Step;
@@ -33,25 +34,35 @@ impl WallClock {
     ) -> Finding {
         let (bound, graph) = self.bound(program, which, facts);
         let mut evaluation = Evaluation::new(&graph, facts.times.present, facts.elapsed);
-        let can_go_bad = evaluation.holds(bound.bad);
-        let end = evaluation.time(bound.end);
-        if facts.times.present.contains(&None) {
-            // The value is not needed: this adds the services on that way to `missing`.
-            evaluation.time(bound.way_to_bad);
-        }
-        let parts = match (bound.reached, can_go_bad) {
-            (Some(_), _) => Vec::new(),
-            (None, true) => evaluation.explain(bound.way_to_bad, MAX_STEPS),
-            (None, false) => evaluation.explain(bound.end, MAX_STEPS),
-        };
-        let certain = bound.reached.is_some();
-        Finding {
-            reached: bound.reached,
-            reachable: parts.last().filter(|_| can_go_bad).map(node_of),
-            worst_case: end.filter(|_| !can_go_bad && !certain),
-            critical_path: parts.iter().map(|part| step(program, part)).collect(),
-            inexact: if certain { Vec::new() } else { bound.caveats.sentences(program) },
-            missing: if certain { Vec::new() } else { evaluation.missing },
-        }
+        evaluate(program, &bound, &mut evaluation, MAX_STEPS)
+    }
+}
+
+/// What a bound comes to, with at most so many steps of its critical path.
+pub(super) fn evaluate(
+    program: &Program,
+    bound: &RunBound,
+    evaluation: &mut Evaluation<'_>,
+    max_steps: usize,
+) -> Finding {
+    let can_go_bad = evaluation.holds(bound.bad);
+    let end = evaluation.time(bound.end);
+    if evaluation.lacks_times() {
+        // The value is not needed: this adds the services on that way to `missing`.
+        evaluation.time(bound.way_to_bad);
+    }
+    let parts = match (bound.reached, can_go_bad) {
+        (Some(_), _) => Vec::new(),
+        (None, true) => evaluation.explain(bound.way_to_bad, max_steps),
+        (None, false) => evaluation.explain(bound.end, max_steps),
+    };
+    let (certain, missing) = (bound.reached.is_some(), std::mem::take(&mut evaluation.missing));
+    Finding {
+        reached: bound.reached,
+        reachable: parts.last().filter(|_| can_go_bad).map(|part| node_of(part.origin)),
+        worst_case: end.filter(|_| !can_go_bad && !certain),
+        critical_path: parts.iter().map(|part| step(program, part)).collect(),
+        inexact: if certain { Vec::new() } else { bound.caveats.sentences(program) },
+        missing: if certain { Vec::new() } else { missing },
     }
 }

@@ -8,6 +8,7 @@
 use super::builder::BoundBuilder;
 use super::caveat::Caveat;
 use super::path::{Exit, Path, Pending};
+use super::tally::{Doom, Tally};
 use crate::analysis::program::{Branch, NodeId};
 use crate::constraint::Expr;
 
@@ -49,6 +50,13 @@ impl BoundBuilder<'_> {
     ) -> Vec<Path> {
         let mut flow = Flow { id, branches, progress, entry: path.clone(), aborted: Vec::new() };
         let mut joints = vec![path];
+        if !branches.is_empty() {
+            // Each branch brings these in again, unless it has left them behind.
+            joints[0].tally.may_be_past = false;
+            if self.goal.must_succeed {
+                joints[0].tally.doom = Doom::No;
+            }
+        }
         for (index, branch) in branches.iter().enumerate() {
             let mut next = Vec::new();
             for mut joint in joints {
@@ -56,7 +64,10 @@ impl BoundBuilder<'_> {
                     next.push(joint);
                     continue;
                 };
-                let input = self.split(&mut joint, branch.body, start, &flow.entry);
+                let mut input = self.split(&mut joint, branch.body, start, &flow.entry);
+                if !branch.after.is_empty() {
+                    input.tally = either(input.tally, joint.tally);
+                }
                 let own = Vec::from(input.sends.clone());
                 let outcomes = match progress[index] {
                     BranchProgress::Running => resume(self, branch.body, input),
@@ -104,6 +115,11 @@ impl BoundBuilder<'_> {
             end: start,
             floor: entry.floor,
             caveats: joint.caveats.clone(),
+            tally: Tally {
+                failures: joint.tally.failures,
+                fired: joint.tally.fired,
+                ..entry.tally
+            },
             ..Path::origin(joint.values.clone())
         }
     }
@@ -123,7 +139,8 @@ impl BoundBuilder<'_> {
         let (normal, aborted): (Vec<Path>, Vec<Path>) =
             outcomes.into_iter().partition(Path::goes_on);
         let mut joints = Vec::new();
-        let may_be_stuck = normal.iter().all(|path| path.guard != joint.guard);
+        let may_be_stuck = (normal.iter())
+            .all(|path| path.guard != joint.guard || path.tally.failures > joint.tally.failures);
         if may_be_stuck {
             let mut stuck = Path { exit: Exit::Stuck, ..joint.clone() };
             own.iter().for_each(|&pending| stuck.put(pending));
@@ -151,6 +168,7 @@ impl BoundBuilder<'_> {
                 joint.marks.push((index as u32, path.end));
             }
             joint.end = self.graph.max(joint.end, path.end);
+            joint.tally = either(path.tally, joint.tally);
             joint.floor = joint.floor.max(path.floor);
             (joint.guard, joint.caveats) = (path.guard, path.caveats);
             joints.push(joint);
@@ -167,5 +185,14 @@ impl BoundBuilder<'_> {
         let mut path = Path { values, sends, ..ended.clone() };
         effects.undo_beside(&mut path, &ended, &self.program.range(body), flow.id);
         path
+    }
+}
+
+/// The tally `own`, which is also doomed or in the past if `other` is.
+fn either(own: Tally, other: Tally) -> Tally {
+    Tally {
+        may_be_past: own.may_be_past || other.may_be_past,
+        doom: own.doom.max(other.doom),
+        ..own
     }
 }

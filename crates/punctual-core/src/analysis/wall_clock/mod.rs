@@ -2,45 +2,53 @@
 //! latest possible end is within the deadline.
 //!
 //! A [`BoundBuilder`] takes [`Path`]s through the process, and builds their times as expressions.
-//! `builder` does that for blocks; `statement`, `pick`, `flow`, `repeat` and `within` do it for one
-//! construct each. For a run that is under way, `resume` starts in the middle of the active
+//! `builder` does that for blocks; `statement`, `pick`, `flow`, `race`, `copies`, `repeat` and `within`
+//! do it for one construct each, and `tally` counts failures and timeouts on the way.
+//! For a run that is under way, `resume` starts in the middle of the active
 //! statements. The paths that come out are summed up as a [`RunBound`], and `evaluate` puts the
 //! stipulated times into that.
 //!
 //! Every simplification must make a bound later, never earlier, and leave a `caveat` on its path.
 
 mod advice;
+mod afresh;
 mod bound;
 mod builder;
 mod cancel;
 mod caveat;
+mod copies;
 mod evaluate;
 mod flow;
 mod now;
 mod origin;
 mod path;
 mod pick;
+mod race;
 mod repeat;
 mod resume;
 mod statement;
 mod states;
+mod tally;
 mod trace;
 mod within;
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
+pub(super) use afresh::{by_failures, timeouts};
 pub(super) use evaluate::Finding;
 pub use evaluate::MAX_STEPS;
 pub(super) use now::Facts;
 
 use self::bound::RunBound;
-use self::builder::{BoundBuilder, Pieces};
-use self::path::Path;
+use self::builder::{BoundBuilder, Inputs, Pieces, ProcessPart};
 use self::states::States;
+use self::tally::{Goal, Tally};
 use super::SynthesisError;
 use super::assume::assumed;
 use super::lts::Observer;
-use super::program::{Program, ROOT};
+use super::program::Program;
 use super::run::Run;
 use crate::constraint::{Builder, Constraint, Expr, Graph};
 use crate::model::Time;
@@ -55,6 +63,10 @@ pub(super) struct WallClock {
     /// Absent if there are too many; a state's bound is then assembled from the pieces.
     states: Option<States>,
 }
+
+/// The tallies of each piece's outcomes, where any is not the default.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Tallies(Vec<((ProcessPart, Inputs), Vec<Tally>)>);
 
 /// The run that a question is about.
 #[derive(Clone, Copy)]
@@ -74,15 +86,14 @@ impl WallClock {
         observer: Observer<'_>,
     ) -> Result<Self, SynthesisError> {
         let start = Run::start(program)?;
-        let (mut graph, none) = (Graph::default(), Pieces::default());
-        let mut builder = BoundBuilder::new(program, &graph, &none);
-        let values = (0..).zip(&program.variables).map(|(id, (_, value))| (id, *value));
-        let outcomes = builder.block(ROOT, Path::origin(values.collect()));
-        let whole = RunBound::of(&outcomes, start.bad, &mut builder.graph);
+        let mut graph = Graph::default();
+        let mut builder = BoundBuilder::new(program, &graph, None);
+        let (outcomes, reached) = builder.outcomes(WhichRun::Unstarted, Facts::default());
+        let whole = RunBound::of(&outcomes, reached, &mut builder.graph);
         let (added, mut pieces) = (builder.graph.finish(), builder.added);
         graph.extend(added);
 
-        let mut builder = BoundBuilder::new(program, &graph, &pieces);
+        let mut builder = BoundBuilder::new(program, &graph, Some(&pieces));
         let states = match max_states {
             0 => None,
             _ => States::enumerate(&start, &mut builder, max_states, observer)?,
@@ -93,6 +104,30 @@ impl WallClock {
             pieces.extend(more);
         }
         Ok(Self { graph, pieces, whole, states })
+    }
+
+    /// Holds no bounds, and calls no run safe. For a program whose bounds are all built afresh.
+    pub(super) fn empty() -> Self {
+        let (end, bad, way_to_bad) = (Expr::ZERO, Expr::TRUE, Expr::ZERO);
+        let whole = RunBound { end, bad, way_to_bad, reached: None, caveats: Default::default() };
+        Self { graph: Graph::default(), pieces: Pieces::default(), whole, states: None }
+    }
+
+    /// What the serialized form leaves out, so that it is the same as in the first format.
+    pub(super) fn tallies(&self) -> Tallies {
+        let all = self.pieces.iter();
+        let counted = all.filter(|(_, paths)| paths.iter().any(|it| it.tally != Tally::default()));
+        let tallies =
+            counted.map(|(key, paths)| (key.clone(), paths.iter().map(|it| it.tally).collect()));
+        Tallies(tallies.collect())
+    }
+
+    pub(super) fn restore(&mut self, Tallies(tallies): Tallies) -> Option<()> {
+        for (key, tallies) in tallies {
+            let paths = Arc::get_mut(self.pieces.get_mut(&key)?)?;
+            paths.iter_mut().zip(tallies).for_each(|(path, tally)| path.tally = tally);
+        }
+        Some(())
     }
 
     pub(super) fn states(&self) -> Option<&States> {
@@ -112,7 +147,7 @@ impl WallClock {
     ) -> (RunBound, Builder<'a>) {
         let stored = match (which, &self.states) {
             (WhichRun::Given(run), _) => {
-                let mut builder = BoundBuilder::new(program, &self.graph, &self.pieces);
+                let mut builder = BoundBuilder::new(program, &self.graph, Some(&self.pieces));
                 let bound = RunBound::of_run(&mut builder, run, facts);
                 return (bound, builder.graph);
             }

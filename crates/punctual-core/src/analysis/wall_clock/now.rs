@@ -38,6 +38,11 @@ impl<'r> Now<'r> {
             run.oldest_choice().map_or(facts.elapsed, |it| it.earliest.min(facts.elapsed));
         Self { run, facts, horizon }
     }
+
+    /// The most time that can have passed since a moment.
+    pub(super) fn most_since(&self, moment: Moment) -> Time {
+        moment.latest.map_or(Time::NEVER, |_| self.facts.elapsed.saturating_sub(moment.earliest))
+    }
 }
 
 impl BoundBuilder<'_> {
@@ -150,6 +155,7 @@ impl BoundBuilder<'_> {
     ) -> Expr {
         let times = now.facts.times;
         match asked.latest.map_or(times.kept(service, asked), |_| times.of_call(service, asked)) {
+            Some(Time::NEVER) => self.graph.unbounded(origin(id, StepKind::Call)),
             Some(time) => self.latest_after(now, asked, time, id, StepKind::Call),
             None => {
                 let start = self.latest_time(now, asked, id);
@@ -184,8 +190,5 @@ impl BoundBuilder<'_> {
 
 /// The least time from now until a timer that began `since` fires.
 pub(super) fn least_left(now: &Now<'_>, since: Moment, timer: Timer) -> Time {
-    match since.latest {
-        Some(_) => since.earliest.saturating_add(timer.earliest).saturating_sub(now.facts.elapsed),
-        None => Time::ZERO,
-    }
+    timer.earliest.saturating_sub(now.most_since(since))
 }

@@ -14,12 +14,12 @@ pub(super) fn origin(node: NodeId, kind: StepKind) -> Origin {
     Some(node * KINDS.len() as u32 + index as u32)
 }
 
-pub(super) fn node_of(part: &Part) -> NodeId {
-    part.origin / KINDS.len() as u32
+pub(super) fn node_of(origin: u32) -> NodeId {
+    origin / KINDS.len() as u32
 }
 
 pub(super) fn step(program: &Program, part: &Part) -> Step {
-    let (id, kind) = (node_of(part), KINDS[part.origin as usize % KINDS.len()]);
+    let (id, kind) = (node_of(part.origin), KINDS[part.origin as usize % KINDS.len()]);
     let parent = program.node(id).parent;
     let (node, way, service) = match (program.kind(id), program.kind(parent)) {
         (NodeKind::Block(_), NodeKind::Pick { messages, alarms }) => {
@@ -31,6 +31,7 @@ pub(super) fn step(program: &Program, part: &Part) -> Step {
                 }
             }
         }
+        (NodeKind::Block(_), NodeKind::Within { .. }) => (parent, Way::Timeout, None),
         (NodeKind::Block(_), _) => (parent, Way::End, None),
         (NodeKind::Within { .. }, _) if kind == StepKind::Timer => (id, Way::Timeout, None),
         (

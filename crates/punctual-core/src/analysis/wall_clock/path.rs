@@ -6,12 +6,13 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::caveat::{Caveat, Caveats};
+use super::tally::{Doom, Tally};
 use crate::analysis::program::{Known, NodeId, Program, ServiceId, VarId};
 use crate::constraint::{Builder, Expr};
 use crate::model::Time;
 
 /// An *outcome*: all the runs that end a part in the same way, with the same live variables and
-/// pending sends. The outcome of one part is the path that leads into the next.
+/// pending sends, and after as many failures. The outcome of one part is the path that leads into the next.
 ///
 /// Its times count from the start of a *frame*: the run, or the piece that is being worked out.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -30,13 +31,19 @@ pub(super) struct Path {
     /// Inside a flow: the latest ends of the branches that others wait for, sorted by index.
     pub(super) marks: Vec<(u32, Expr)>,
     pub(super) caveats: Caveats,
+    /// Stored apart; see [`WallClock::tallies`](super::WallClock::tallies).
+    #[serde(skip)]
+    pub(super) tally: Tally,
 }
+
+/// Among the inputs of a piece, this stands for [`Tally::may_be_past`].
+pub(super) const MAY_BE_PAST: (VarId, Known) = (VarId::MAX - 1, None);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) enum Exit {
     /// The run goes on with what follows.
     Next,
-    /// A fault is on its way to this handler.
+    /// A fault is on its way to this handler, or out of a race to the root.
     Fault(NodeId),
     /// The run ends, by `exit` or an uncaught fault.
     Stop,
@@ -87,7 +94,8 @@ impl Pending {
 
 impl Path {
     /// The start of a frame.
-    pub(super) fn origin(values: Vec<(VarId, Known)>) -> Self {
+    pub(super) fn origin(mut values: Vec<(VarId, Known)>) -> Self {
+        let may_be_past = values.pop_if(|last| *last == MAY_BE_PAST).is_some();
         Self {
             exit: Exit::Next,
             values,
@@ -97,6 +105,7 @@ impl Path {
             floor: Time::ZERO,
             marks: Vec::new(),
             caveats: Caveats::default(),
+            tally: Tally { may_be_past, ..Tally::default() },
         }
     }
 
@@ -179,7 +188,10 @@ impl Path {
             Exit::Next | Exit::Stuck => position,
             Exit::Fault(handler) => handler,
             Exit::Stop | Exit::Bad => {
-                (self.values, self.sends) = Default::default();
+                (self.values, self.sends, self.tally.may_be_past) = Default::default();
+                if self.exit == Exit::Bad {
+                    self.tally.doom = Doom::No;
+                }
                 return;
             }
         };
@@ -201,6 +213,8 @@ impl Path {
             self.put(Pending { due: graph.sum(start, pending.due), sent, ..*pending });
         }
         self.caveats.absorb(&next.caveats);
+        self.tally = self.tally.then(next.tally, graph);
+        self.blame(graph);
         self
     }
 
@@ -208,6 +222,7 @@ impl Path {
     fn order(&self, other: &Self) -> std::cmp::Ordering {
         let send = |pending: &Pending| (pending.key(), pending.late);
         ((self.exit, &self.values).cmp(&(other.exit, &other.values)))
+            .then_with(|| self.tally.key().cmp(&other.tally.key()))
             .then_with(|| self.sends.iter().map(send).cmp(other.sends.iter().map(send)))
     }
 }
@@ -238,6 +253,12 @@ fn join(same: &[Path], graph: &mut Builder<'_>) -> Path {
         })
     };
     joined.end = latest(&|path| Some(path.end));
+    if joined.tally.culprit().is_some() {
+        joined.tally.doom = Doom::By(latest(&|path| path.tally.culprit()));
+    }
+    if same.iter().any(|path| path.tally.fired != Expr::ZERO) {
+        joined.tally.fired = latest(&|path| Some(path.tally.fired));
+    }
     for (index, pending) in joined.sends.iter_mut().enumerate() {
         pending.due = latest(&|path| Some(path.sends[index].due));
         let fresh = same.iter().all(|path| path.sends[index].sent == Some(path.end));
@@ -281,7 +302,9 @@ pub(super) fn widen(mut paths: Vec<&mut Path>, at: NodeId) {
     let count = paths.len();
     let everywhere =
         |key| sends.get(sends.partition_point(|&it| it < key) + count - 1) == Some(&key);
+    let may_be_past = paths.iter().any(|it| it.tally.may_be_past);
     for path in &mut paths {
+        path.tally.may_be_past = may_be_past;
         path.values.clone_from(&values);
         path.sends.retain(|pending| pending.late || everywhere(pending.key()));
         path.caveats.add(Caveat::TooComplex, at);

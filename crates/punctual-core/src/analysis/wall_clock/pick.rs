@@ -100,6 +100,7 @@ impl BoundBuilder<'_> {
                     guard = self.graph.and(guard, slow);
                 }
             }
+            let guard = if self.may_have_fired(timer.earliest) { Expr::TRUE } else { guard };
             let end = if fresh && timer.is_exact() {
                 let time = self.graph.fixed(timer.latest, origin(arm, StepKind::Timer));
                 self.graph.sum(path.end, time)
@@ -152,6 +153,7 @@ impl BoundBuilder<'_> {
             let mut path = self.entering(arm, path, end);
             path.guard = self.graph.and(path.guard, guard);
             path.age(least);
+            self.time_out(arm, &mut path);
             outcomes.append(&mut self.block(arm, path));
         }
         outcomes

@@ -61,7 +61,9 @@ impl BoundBuilder<'_> {
         let alike = match &mut normal[..] {
             [] => true,
             [only] => {
-                only.sends.is_empty() && self.inputs(ProcessPart::Rounds(id, 1), only) == inputs
+                only.sends.is_empty()
+                    && only.tally.failures == 0
+                    && self.inputs(ProcessPart::Rounds(id, 1), only) == inputs
             }
             _ => false,
         };

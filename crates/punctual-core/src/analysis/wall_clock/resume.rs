@@ -5,8 +5,9 @@ use super::builder::BoundBuilder;
 use super::caveat::Caveat;
 use super::flow::BranchProgress;
 use super::now::{Facts, Now, least_left};
-use super::path::{Path, latest};
+use super::path::Path;
 use super::pick::Firing;
+use super::tally::Doom;
 use super::within::Expiry;
 use crate::analysis::StepKind;
 use crate::analysis::program::{NodeId, NodeKind, ROOT, ServiceId, first_alarm, possible_alarms};
@@ -24,6 +25,9 @@ impl BoundBuilder<'_> {
         if let Some(activity) = run.possibly_bad {
             path.caveats.add(Caveat::Unreported, activity);
             return self.statement(activity, path);
+        }
+        for &timeout in &run.doomed {
+            path.tally.doom = Doom::By(self.mark(timeout));
         }
         if let Some(scope) = run.lost_track_at.filter(|_| !run.active.is_empty()) {
             path.caveats.add(Caveat::Cancelled, scope);
@@ -89,6 +93,7 @@ impl BoundBuilder<'_> {
                 let mut resume = |it: &mut Self, body, path| it.resume_block(now, body, path);
                 self.branches(id, branches, &progress, path, &mut resume)
             }
+            (&NodeKind::Race { flow, .. }, ..) => self.resume_race(now, id, flow, path),
             (&NodeKind::Within { limit, body, .. }, Some(Entry { since, .. }), _) => {
                 self.resume_within(now, id, (limit, body), since, path)
             }
@@ -104,6 +109,24 @@ impl BoundBuilder<'_> {
         }
     }
 
+    fn resume_race(
+        &mut self,
+        now: &Now<'_>,
+        id: NodeId,
+        flow: NodeId,
+        mut path: Path,
+    ) -> Vec<Path> {
+        let running = self.program.branches(id).iter().filter(|it| now.run.is_open(it.body));
+        let outcomes = running.map(|it| self.resume_block(now, it.body, path.clone())).collect();
+        let since = now.run.active.get(&flow).map(|entry| entry.since).unwrap_or_default();
+        path.end = match self.latest_time(now, since, id) {
+            Expr::ELAPSED => Expr::ZERO,
+            later => later,
+        };
+        let (_, needed) = now.run.standing(id).unwrap_or_default();
+        self.race(id, needed.max(1), outcomes, &path)
+    }
+
     fn resume_leaf(
         &mut self,
         now: &Now<'_>,
@@ -113,18 +136,21 @@ impl BoundBuilder<'_> {
     ) -> Vec<Path> {
         let Some(Entry { since, count }) = entry else { return vec![path] };
         path.end = self.latest_time(now, since, id);
+        self.reach(id, &mut path);
+        path.tally.may_be_past = self.goal.failures.is_some() && now.run.is_choice(id);
         match self.program.kind(id) {
             kind @ &(NodeKind::Invoke(service) | NodeKind::Receive(service)) => {
                 path.end = self.arrival(now, id, service, since);
                 if matches!(kind, NodeKind::Receive(_)) {
                     path.take(self.program, id, service);
                 }
-                self.add_overhead(id, &mut path);
-                vec![path]
+                self.answered(id, path)
             }
-            NodeKind::Wait(timer) => {
+            NodeKind::Copies { .. } => self.resume_copies(now, id, since, path),
+            NodeKind::Wait(_) | NodeKind::Delay { .. } => {
+                let timer = self.timer(id, &mut path);
                 path.end = self.latest_after(now, since, timer.latest, id, StepKind::Timer);
-                path.age(least_left(now, since, *timer));
+                path.age(least_left(now, since, timer));
                 vec![path]
             }
             NodeKind::Pick { messages, alarms } => {
@@ -216,23 +242,18 @@ impl BoundBuilder<'_> {
         if !since.is_exact() {
             path.caveats.add(Caveat::UndatedStart, id);
         }
-        let input = Path { end: self.latest_time(now, since, id), ..path.clone() };
+        let mut input = Path { end: self.latest_time(now, since, id), ..path.clone() };
+        input.tally.may_be_past = self.goal.failures.is_some() && now.run.is_choice(id);
         let outcomes = self.resume_block(now, body, input);
-        let longest = latest(&outcomes, &mut self.graph);
-        let fires = self.graph.fixed(since.earliest.saturating_add(limit.earliest), None);
-        let up = self.latest_after(now, since, limit.latest, id, StepKind::Timer);
         let last =
             since.latest.map(|start| start.saturating_add(limit.latest).max(now.facts.elapsed));
         let expiry = Expiry {
-            guard: self.graph.at_most(fires, longest),
-            limit: up,
-            end: if since.is_exact() && limit.is_exact() {
-                up
-            } else {
-                self.graph.min(up, longest)
-            },
-            least: least_left(now, since, limit),
+            start: since.earliest,
+            limit: self.latest_after(now, since, limit.latest, id, StepKind::Timer),
+            is_punctual: since.is_exact() && limit.is_exact(),
+            spent: now.most_since(since),
             last_floor: last.unwrap_or(Time::from_nanos(u64::MAX)),
+            probe: None,
         };
         self.expire(id, outcomes, &expiry, path)
     }

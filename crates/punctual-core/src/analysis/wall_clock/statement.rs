@@ -4,31 +4,42 @@ use super::builder::{BoundBuilder, ProcessPart};
 use super::caveat::Caveat;
 use super::origin::origin;
 use super::path::{Exit, Path, Pending};
+use super::tally::Doom;
 use crate::analysis::StepKind;
 use crate::analysis::program::{CompiledCondition, NodeId, NodeKind, ROOT, ServiceId, VarId};
 use crate::constraint::Expr;
-use crate::model::Time;
+use crate::model::{Time, Timer};
 
 impl BoundBuilder<'_> {
     /// The outcomes of a statement that starts at the end of `path`, not yet merged.
     pub(super) fn statement(&mut self, id: NodeId, mut path: Path) -> Vec<Path> {
         let program = self.program;
         let (node, usage) = (program.node(id), program.usage());
+        self.reach(id, &mut path);
+        path.tally.may_be_past &= !program.waits(id);
         match node.kind {
             _ if node.bad => {
-                let mark = self.graph.fixed(Time::ZERO, origin(id, StepKind::Bad));
+                let mark = self.mark(id);
                 self.spend(&mut path, mark);
                 path.exit = Exit::Bad;
             }
             NodeKind::Invoke(service) => {
                 let time = self.graph.parameter(service, origin(id, StepKind::Call));
                 self.spend(&mut path, time);
-                self.add_overhead(id, &mut path);
+                return self.answered(id, path);
             }
             NodeKind::Send(service) => self.send(id, service, &mut path),
             NodeKind::Receive(service) => self.receive(id, service, &mut path),
+            NodeKind::Reply if self.goal.until_reply && !self.is_past_reply => {
+                (path.exit, path.tally.doom) = (Exit::Stop, Doom::No);
+            }
             NodeKind::Reply => self.add_overhead(id, &mut path),
-            NodeKind::Wait(timer) => {
+            NodeKind::Lag(time) => {
+                let time = self.graph.fixed(time, origin(id, StepKind::Overhead));
+                self.spend(&mut path, time);
+            }
+            NodeKind::Wait(_) | NodeKind::Delay { .. } => {
+                let timer = self.timer(id, &mut path);
                 let time = self.graph.fixed(timer.latest, origin(id, StepKind::Timer));
                 self.spend(&mut path, time);
                 path.age(timer.earliest);
@@ -36,8 +47,8 @@ impl BoundBuilder<'_> {
             NodeKind::Set(variable, value) if usage.variable_is_live(variable, node.end) => {
                 path.set(variable, value.filter(|_| !usage.conflicts(id)));
             }
-            NodeKind::Set(..) | NodeKind::Empty => {}
-            NodeKind::Throw(handler) => path.exit = handler.map_or(Exit::Stop, Exit::Fault),
+            NodeKind::Set(..) | NodeKind::Empty | NodeKind::Arrive(_) => {}
+            NodeKind::Throw(handler) => self.throw(id, handler, &mut path),
             NodeKind::Exit | NodeKind::Cutoff => path.exit = Exit::Stop,
             _ => return self.structure(id, path),
         }
@@ -45,6 +56,21 @@ impl BoundBuilder<'_> {
             path.prune(program, node.end);
         }
         vec![path]
+    }
+
+    /// The outcomes of an `invoke` or `receive` whose wait is over at the end of `path`.
+    pub(super) fn answered(&mut self, id: NodeId, mut path: Path) -> Vec<Path> {
+        self.add_overhead(id, &mut path);
+        let failed = self.program.arms(id).next().map(|arm| self.block(arm, path.clone()));
+        std::iter::once(path).chain(failed.into_iter().flatten()).collect()
+    }
+
+    /// The timer of a wait or delay. The path moves on to the next delay.
+    pub(super) fn timer(&self, id: NodeId, path: &mut Path) -> Timer {
+        let timer = self.program.timer(id, |counter| path.value(counter));
+        let (timer, next) = timer.unwrap_or((Timer::exactly(Time::ZERO), None));
+        next.into_iter().for_each(|(counter, value)| path.set(counter, value));
+        timer
     }
 
     /// The outcomes of a statement that holds blocks.
@@ -62,6 +88,12 @@ impl BoundBuilder<'_> {
             }
             NodeKind::Pick { messages, alarms } => self.pick(id, messages, alarms, path),
             NodeKind::Flow(branches) => self.flow(id, branches, path),
+            NodeKind::Race { needed, .. } => {
+                let branches = program.branches(id).iter();
+                let outcomes = branches.map(|it| self.block(it.body, path.clone())).collect();
+                self.race(id, *needed as usize, outcomes, &path)
+            }
+            NodeKind::Copies { .. } => self.copies(id, path),
             NodeKind::Repeat { count, .. } => self.repeat(id, *count, vec![path]),
             NodeKind::Within { limit, body, .. } => self.within(id, *limit, *body, path),
             NodeKind::Try { body } => {

@@ -4,24 +4,27 @@ use super::builder::BoundBuilder;
 use super::caveat::Caveat;
 use super::origin::origin;
 use super::path::{Exit, Path, latest};
+use super::tally::Tally;
 use crate::analysis::StepKind;
 use crate::analysis::program::{NodeId, NodeKind};
 use crate::constraint::Expr;
 use crate::model::{Time, Timer};
 
-/// When the timeout of a `within` can fire.
+/// When the timeout of a `within` fires, if it does.
 pub(super) struct Expiry {
-    /// Whether its body can last that long.
-    pub(super) guard: Expr,
+    /// When the timer began at the earliest, in the frame in which the body's length is measured.
+    pub(super) start: Time,
     /// The body has ended or been cancelled by then.
     pub(super) limit: Expr,
-    /// The latest time of a cancellation.
-    pub(super) end: Expr,
-    /// The least time that passes until a cancellation.
-    pub(super) least: Time,
+    /// Whether it fires at `limit` and no sooner.
+    pub(super) is_punctual: bool,
+    /// The most that the timer has run already.
+    pub(super) spent: Time,
     /// An outcome of the body whose earliest end is after this is impossible: the timeout comes
     /// first.
     pub(super) last_floor: Time,
+    /// The outcomes that measure the body's length, if its own do not.
+    pub(super) probe: Option<Vec<Path>>,
 }
 
 impl BoundBuilder<'_> {
@@ -33,31 +36,26 @@ impl BoundBuilder<'_> {
         path: Path,
     ) -> Vec<Path> {
         let outcomes = self.block(body, path.clone());
-        let longest = latest(&outcomes, &mut self.graph);
         let untouched = path.touched(self.program, &self.program.range(body)).is_empty();
-        let guard = if untouched && path.end == Expr::ZERO {
-            let needed = self.graph.fixed(limit.earliest, None);
-            self.graph.at_most(needed, longest)
-        } else {
-            self.can_last(body, limit.earliest, &path)
-        };
+        let (start, probe) =
+            (!untouched || path.end != Expr::ZERO).then(|| self.probe(body, &path)).unzip();
         let time = self.graph.fixed(limit.latest, origin(id, StepKind::Timer));
-        let up = self.graph.sum(path.end, time);
         let expiry = Expiry {
-            guard,
-            limit: up,
-            end: if untouched && limit.is_exact() { up } else { self.graph.min(up, longest) },
-            least: limit.earliest,
+            start: start.filter(|_| limit.earliest != Time::ZERO).unwrap_or_default(),
+            limit: self.graph.sum(path.end, time),
+            is_punctual: untouched && limit.is_exact(),
+            spent: Time::ZERO,
             last_floor: path.floor.saturating_add(limit.latest),
+            probe,
         };
         self.expire(id, outcomes, &expiry, path)
     }
 
-    /// Whether the body can take `needed` from its earliest start, when its pending sends have
-    /// the most time left. The frame begins at the oldest send, since times cannot be subtracted.
-    fn can_last(&mut self, body: NodeId, needed: Time, path: &Path) -> Expr {
+    /// The outcomes of the body from its earliest start, when its pending sends have the most time
+    /// left, and that start. The frame begins at the oldest send, since times cannot be subtracted.
+    fn probe(&mut self, body: NodeId, path: &Path) -> (Time, Vec<Path>) {
         let start = path.sends.iter().map(|pending| pending.age).max().unwrap_or_default();
-        let mut probe = Path::origin(path.values.clone());
+        let mut probe = Path { tally: path.tally, ..Path::origin(path.values.clone()) };
         probe.end = self.graph.fixed(start, None);
         for mut pending in path.sends.iter().copied() {
             if !pending.late {
@@ -68,11 +66,7 @@ impl BoundBuilder<'_> {
             probe.sends.push_back(pending);
         }
         self.work += path.size();
-        let outcomes = self.block(body, probe);
-        let longest = latest(&outcomes, &mut self.graph);
-        let needed = if needed == Time::ZERO { needed } else { start.saturating_add(needed) };
-        let needed = self.graph.fixed(needed, None);
-        self.graph.at_most(needed, longest)
+        (start, self.block(body, probe))
     }
 
     /// Cuts the body's outcomes short, and adds those of the timeout. `path` leads to the body.
@@ -81,27 +75,75 @@ impl BoundBuilder<'_> {
         id: NodeId,
         mut outcomes: Vec<Path>,
         expiry: &Expiry,
-        mut path: Path,
+        path: Path,
     ) -> Vec<Path> {
         let program = self.program;
-        let NodeKind::Within { body, otherwise, .. } = *program.kind(id) else { return outcomes };
+        let NodeKind::Within { limit, body, otherwise } = *program.kind(id) else {
+            return outcomes;
+        };
         let effects = self.effects(body, otherwise, &path);
         // Without timers or earlier sends, each outcome can come at any time up to its latest.
         let elastic = !effects.has_timer && path.touched(program, &program.range(body)).is_empty();
+        let lengths = self.lengths(&outcomes, expiry.probe.as_deref());
         outcomes.retain(|outcome| outcome.floor <= expiry.last_floor);
         for outcome in outcomes.iter_mut().filter(|outcome| outcome.exit != Exit::Bad) {
             outcome.end = self.graph.min(outcome.end, expiry.limit);
         }
-        if expiry.guard != Expr::FALSE {
-            effects.undo(&mut path, id);
-            path.guard = self.graph.and(path.guard, expiry.guard);
-            path.end = expiry.end;
-            path.age(expiry.least);
-            outcomes.append(&mut self.block(otherwise, path));
+        // Where firing early counts as a failure, firing at the end of the range still does not.
+        let is_failure = program.rules.is_failure(otherwise);
+        let full = limit.latest.saturating_sub(program.rules.lateness);
+        let ways = [(limit.earliest, is_failure), (full, false)];
+        for &(length, is_failure) in &ways[..1 + usize::from(is_failure)] {
+            let fires = self.graph.fixed(expiry.start.saturating_add(length), None);
+            for &(failures, longest, measured) in &lengths {
+                let guard = match self.may_have_fired(length) {
+                    true => Expr::TRUE,
+                    false => self.graph.at_most(fires, measured),
+                };
+                let mut path = path.clone();
+                path.tally = Tally { failures, may_be_past: false, ..path.tally };
+                if guard == Expr::FALSE || (is_failure && !self.fail(&mut path)) {
+                    continue;
+                }
+                effects.undo(&mut path, id);
+                path.guard = self.graph.and(path.guard, guard);
+                path.end = match expiry.is_punctual {
+                    true => expiry.limit,
+                    false => self.graph.min(expiry.limit, longest),
+                };
+                path.age(length.saturating_sub(expiry.spent));
+                if !is_failure {
+                    self.time_out(otherwise, &mut path);
+                }
+                let rest = otherwise + 1..program.node(otherwise).end;
+                outcomes.append(&mut self.statements(rest, vec![path]));
+            }
         }
         if !elastic {
             outcomes.iter_mut().for_each(|outcome| outcome.caveats.add(Caveat::Timeout, id));
         }
         outcomes
+    }
+
+    /// Each number of failures with which the body can last longer than with fewer, along with its
+    /// latest end then, and with that end as the `probe` measures it.
+    ///
+    /// A body that is cancelled could have gone on without a further failure. So it has an outcome
+    /// that lasts at least as long, with no more failures than it has had.
+    fn lengths(&mut self, outcomes: &[Path], probe: Option<&[Path]>) -> Vec<(u32, Expr, Expr)> {
+        let probe = probe.unwrap_or(outcomes);
+        let mut counts = Vec::from_iter(outcomes.iter().chain(probe).map(|it| it.tally.failures));
+        counts.sort_unstable();
+        counts.dedup();
+        let mut lengths: Vec<(u32, Expr, Expr)> = Vec::new();
+        for count in counts {
+            let [longest, measured] = [outcomes, probe].map(|paths| {
+                latest(paths.iter().filter(|it| it.tally.failures <= count), &mut self.graph)
+            });
+            if lengths.last().is_none_or(|last| (last.1, last.2) != (longest, measured)) {
+                lengths.push((count, longest, measured));
+            }
+        }
+        lengths
     }
 }

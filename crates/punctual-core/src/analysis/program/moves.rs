@@ -1,0 +1,107 @@
+//! The moves of a run, and the events that name them.
+
+use std::iter::once;
+
+use serde::{Deserialize, Serialize};
+
+use super::{NodeId, NodeKind, Program, ROOT};
+
+/// A step of a node that an event can name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(in crate::analysis) struct Move {
+    pub(in crate::analysis) node: NodeId,
+    pub(in crate::analysis) way: Way,
+}
+
+/// How a run goes on from a node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(in crate::analysis) enum Way {
+    /// The only one: the node ends.
+    End,
+    Then,
+    Else,
+    /// The message arm with this index.
+    Message(u32),
+    /// The alarm with this index.
+    Alarm(u32),
+    Again,
+    Done,
+    Timeout,
+    /// The call has failed, or a copy has ended its flow early; an index of [`Program::arms`].
+    Arm(u32),
+}
+
+impl Program {
+    /// The move that an event names.
+    pub(in crate::analysis) fn event(&self, name: &str) -> Option<Move> {
+        let events = self.derived.events.get_or_init(|| {
+            // Where two events have one name, the outer statement has it.
+            (self.range(ROOT).rev().filter(|&node| !self.label(node).is_empty()))
+                .flat_map(|node| self.ways(node).into_iter().map(move |way| Move { node, way }))
+                .map(|step| (self.event_name(step), step))
+                .collect()
+        });
+        events.get(name).copied()
+    }
+
+    /// All the ways in which a run could go on from a node, whether or not any run does.
+    pub(in crate::analysis) fn ways(&self, id: NodeId) -> Vec<Way> {
+        match self.kind(id) {
+            NodeKind::Block(_)
+            | NodeKind::Flow(_)
+            | NodeKind::Race { .. }
+            | NodeKind::Try { .. }
+            | NodeKind::Repeat { up_to: false, .. } => Vec::new(),
+            NodeKind::If { .. } => vec![Way::Then, Way::Else],
+            NodeKind::Pick { messages, alarms } => (0..messages.len() as u32)
+                .map(Way::Message)
+                .chain((0..alarms.len() as u32).map(Way::Alarm))
+                .collect(),
+            NodeKind::Repeat { .. } => vec![Way::Again, Way::Done],
+            NodeKind::Within { .. } => vec![Way::Timeout, Way::End],
+            _ => once(Way::End).chain((0..self.arms(id).count() as u32).map(Way::Arm)).collect(),
+        }
+    }
+
+    /// The name by which an orchestrator reports a move.
+    pub(in crate::analysis) fn event_name(&self, Move { node, way }: Move) -> String {
+        let label = self.label(node);
+        let outcome = match (way, self.kind(node)) {
+            (Way::Message(arm), NodeKind::Pick { messages, .. }) => {
+                self.service(messages[arm as usize].0)
+            }
+            (Way::End | Way::Message(_), _) => return label.to_owned(),
+            (Way::Arm(index), _) => {
+                let arm = self.arms(node).nth(index as usize);
+                return [label, arm.map_or("", |arm| self.label(arm))].concat();
+            }
+            (Way::Then, _) => "then",
+            (Way::Else, _) => "else",
+            (Way::Alarm(0), _) => "alarm",
+            (Way::Alarm(index), _) => return format!("{label}.alarm{}", index + 1),
+            (Way::Again, _) => "again",
+            (Way::Done, _) => "done",
+            (Way::Timeout, _) => "timeout",
+        };
+        [label, ".", outcome].concat()
+    }
+
+    /// The blocks into which [`Way::Arm`] leads from a call or from copies.
+    pub(in crate::analysis) fn arms(&self, id: NodeId) -> impl Iterator<Item = NodeId> {
+        self.children(id).filter(|&block| !self.label(block).is_empty())
+    }
+
+    /// The move by which a timeout leads into this block, if one does. An alarm is a timeout only
+    /// if it ends a wait for a message.
+    pub(in crate::analysis) fn timeout_into(&self, block: NodeId) -> Option<Move> {
+        let node = self.node(block).parent;
+        let way = match self.kind(node) {
+            NodeKind::Within { otherwise, .. } if *otherwise == block => Way::Timeout,
+            NodeKind::Pick { messages, alarms } if !messages.is_empty() => {
+                Way::Alarm(alarms.binary_search_by_key(&block, |&(_, arm)| arm).ok()? as u32)
+            }
+            _ => return None,
+        };
+        Some(Move { node, way })
+    }
+}
