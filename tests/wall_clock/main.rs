@@ -6,6 +6,7 @@ mod advice;
 mod check;
 mod events;
 mod experiments;
+mod failures;
 mod generate;
 mod late;
 mod past;
