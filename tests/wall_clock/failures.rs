@@ -76,7 +76,7 @@ fn a_failure_behind_an_open_choice_may_be_past_and_is_free() {
 fn firing_early_is_a_failure_only_where_it_is_marked_as_one() {
     let body = "within 1s to 4s { invoke A } else { failure; wait 5s }";
     let none = workflow(&format!("failures 0; {body}"));
-    assert_eq!((worst(&none, "A=3s"), worst(&none, "A=never")), ("3s".into(), "9s".into()));
+    assert_eq!((worst(&none, "A=3s"), worst(&none, "A=1h")), ("3s".into(), "9s".into()));
     assert_eq!(worst(&workflow(&format!("failures 1; {body}")), "A=3s"), "8s");
 }
 
