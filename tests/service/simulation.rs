@@ -43,6 +43,22 @@ fn hopeless_times_are_simulated_with_a_note_and_bad_settings_are_refused() {
     folder.run("simulate m.ltc --stipulated A=1s --rounds 99999999999").fails_with("--rounds");
 }
 
+#[test]
+fn a_state_machine_fails_at_the_given_rate_and_within_the_limit() {
+    let machine = "StartAt: A\nStates: {A: {Type: Task, Resource: r, End: true}}";
+    let folder = Folder::with(&[("m.asl.yaml", machine)]);
+    let run = |flags: &str| {
+        let settings = "--deadline 1s --default-time 1s --conformance 1 --rounds 1000 --json";
+        folder.run(format!("simulate m.asl.yaml {settings} {flags}").trim())
+    };
+    let failed = |flags| run(flags).json(0)["failedWithoutAdaptation"].as_u64().unwrap();
+    assert!(failed("--failure-rate 0.2").abs_diff(200) < 51);
+    assert_eq!([failed("--failure-rate 1"), failed("--failure-rate 1 --failures 0")], [1000, 0]);
+    assert!(run("--failures 1").stderr.contains("give --failure-rate"));
+    run("--failure-rate 2").fails_with("from 0 to 1");
+    run("--stipulated A=never").fails_with("give `A` a time");
+}
+
 #[tokio::test]
 async fn a_stored_version_runs_as_it_was_pushed() {
     let server = Server::start().await;

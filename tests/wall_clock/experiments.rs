@@ -96,6 +96,116 @@ fn each_construct_follows_its_rule() {
     }
 }
 
+/// Rounds in which every service keeps its 1 s, against a deadline of 1 s.
+fn failing(body: &str, rate: Option<f64>) -> Results {
+    let text = format!("workflow w {{ deadline 1s; default time 1s; {body} }}");
+    let (experiment, model, analysis) = (experiment("", 1.0), model(&text), analyse(&text));
+    let results = match rate {
+        Some(rate) => experiment.run_with_failure_rate(&model, &analysis, rate, |_| {}),
+        None => experiment.run(&model, &analysis, |_| {}),
+    };
+    results.unwrap_or_else(|error| panic!("{error}\n{text}"))
+}
+
+#[test]
+fn retries_races_and_copies_follow_their_rules() {
+    // `F` fails one time in four, and takes no time.
+    let fail = r#"if "?" { failure; throw failed }"#;
+    let cases = [
+        ((3, 4), "try { invoke A may fail } catch failed { bad }"),
+        ((15, 16), "retry attempts 2 { F } else { bad }"),
+        ((15, 16), "try { retry attempts 2 { F } } catch failed { bad }"),
+        ((1, 1), "retry attempts 2, delay 1s { F }"),
+        ((63, 64), "retry attempts 9, delay 200ms, backoff 2 { F }"),
+        ((1, 1), "retry attempts 4, delay 200ms, backoff 2, max delay 400ms { F }"),
+        ((7, 8), "retry attempts 2, delay 1s, jitter 50% { F }"),
+        ((3, 4), "retry attempts 2, timeout 500ms { send A; receive A } else { bad }"),
+        (
+            (1, 1),
+            "retry attempts 2, timeout 500ms { retry attempts 9, delay 1h { throw f } } else {}",
+        ),
+        ((3, 4), "race { branch { wait 0 to 2s } branch { wait 0 to 2s } }"),
+        (
+            (1, 4),
+            "race 2 { branch { wait 0 to 2s } branch { wait 0 to 2s } branch { wait 5s; bad } }",
+        ),
+        ((3, 4), "race { branch { F } branch { wait 2s } }"),
+        ((15, 16), "try { race { branch { F } branch { F } } } catch { bad }"),
+        ((9, 16), "try { race 2 { branch { F } branch { F } branch { throw f } } } catch { bad }"),
+        ((1, 8), "flow 3 times { wait 0 to 2s }"),
+        ((1, 16), "flow 2 times { flow 2 times { repeat 2 { wait 0 to 1s } } }"),
+        ((9, 16), "try { flow 2 times { F } } catch { bad }"),
+        ((1, 4), r#"flow 2 times { if "?" { bad }; invoke A }"#),
+        ((15, 16), "repeat up to 9 { failure; wait 600ms }"),
+        ((3, 4), r#"if "?" {} else { failure; bad }"#),
+        ((3, 4), "within 0 to 500ms { wait 499999999ns } else { failure; bad }"),
+        ((1, 1), "failures 1; retry attempts 2 { F } else { bad }"),
+        (
+            (1, 1),
+            "failures 1; race { branch { invoke A may fail } branch { invoke B may fail } branch { wait 2s } }",
+        ),
+        ((1, 1), "failures 0; within 0 to 2s { wait 1s } else { failure; bad }"),
+        ((0, 1), "failures 0; within 0 to 2s { wait 3s } else { failure }"),
+        ((1, 4), "lateness 2s; wait 500ms"),
+        ((1, 2), "lateness 2s; retry attempts 1, timeout 0 { wait 9s } else {}"),
+        ((1, 3), "overhead 3s; reply; step; reply"),
+        ((1, 1), "until reply; invoke A; reply; wait 9s; reply"),
+        ((0, 1), "until reply; reply; bad"),
+        ((1, 2), r#"until reply; if "?" { reply }; wait 9s"#),
+    ];
+    for (share, body) in cases {
+        let body = body.replace("{ F }", &format!("{{ {fail} }}"));
+        assert_share(failing(&body, Some(0.25)).without_adaptation.on_time, share, &body);
+    }
+}
+
+#[test]
+fn without_a_rate_a_call_fails_one_time_in_ten_and_a_mark_changes_no_count() {
+    let results = failing("invoke A may fail", None);
+    assert_share(results.without_adaptation.failed, (1, 10), "may fail");
+    assert_eq!((results.failure_rate, results.both_on_time), (Some(0.1), ROUNDS));
+
+    let marked = r#"if "a" { failure; bad }; if "b" {} else { failure; bad }; repeat up to 3 { failure; invoke A }"#;
+    let (marked, plain) = (failing(marked, None), failing(&marked.replace("failure;", ""), None));
+    assert_eq!((marked.with_adaptation, marked.failure_rate), (plain.with_adaptation, None));
+}
+
+#[test]
+fn only_a_fatal_timeout_makes_a_run_bad_that_must_succeed() {
+    // `T` times out in half of the rounds, and a call fails in half of them.
+    let cases = [
+        ((1, 2), "T { throw f }"),
+        ((1, 2), r#"T { invoke A may fail; if "?" { reply }; throw f }"#),
+        ((1, 2), "var ok = true; T { set ok = false }; repeat 9 { reply }; if not ok { throw f }"),
+        ((1, 2), "flow { branch { T { throw f } } branch { wait 1s } }"),
+        ((3, 4), "flow 2 times { T { throw f } }"),
+        ((1, 2), "pick { on A {} alarm 500ms { throw f } }"),
+        ((1, 4), "retry attempts 2, timeout 1ms { wait 0 to 2ms }"),
+        ((0, 1), "T { invoke A may fail }"),
+        ((0, 1), r#"T { if "?" { throw f } }"#),
+        ((0, 1), "T { exit }; throw f"),
+        ((0, 1), "try { T { throw f } } catch f { invoke A may fail }"),
+        ((0, 1), "race { branch { T { throw f } } branch { wait 1s; invoke A may fail } }"),
+        ((0, 1), "pick { alarm 1ms { throw f } }"),
+        (
+            (0, 1),
+            r#"var n = 0; retry attempts 2, timeout 1ms { if n == 0 { set n = 1; wait 1s }; if "?" { throw f } }"#,
+        ),
+        (
+            (1, 4),
+            "var ok = false; repeat 2 { if not ok { within 1ms { wait 0 to 2ms; set ok = true } } }
+             if not ok { throw f }",
+        ),
+    ];
+    for (share, body) in cases {
+        let body = body.replace("T {", "within 1ms { wait 0 to 2ms } else {");
+        let tally = failing(&format!("must succeed; {body}"), Some(0.5)).without_adaptation;
+        assert_share(tally.bad, share, &body);
+        assert!(tally.failed > 0 && tally.failed >= tally.bad, "{body}");
+    }
+    assert_eq!(failing("within 1ms { wait 2ms } else { throw f }", None).both_on_time, ROUNDS);
+}
+
 #[test]
 fn endings_are_told_apart() {
     let body =
@@ -153,6 +263,9 @@ fn absurd_input_is_refused() {
         ("no service `Z`", "invoke A", experiment("A=1s Z=1s", 0.5)),
         ("10000 calls", "repeat 1000000000000 { invoke A }", usual()),
         ("steps", "invoke A; repeat 1000000000000 {}", usual()),
+        ("steps", "invoke A; retry attempts 1000000000000 { throw f }", usual()),
+        ("10000 copies", "flow 1000000 times { invoke A }", usual()),
+        ("give `B` a time", "default time never; invoke A; invoke B", usual()),
     ] {
         let message = refusal(body, experiment);
         assert!(message.contains(words), "{body}: {message}");

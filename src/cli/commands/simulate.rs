@@ -32,6 +32,9 @@ pub(in crate::cli) struct Simulate {
     /// The most by which a late call exceeds its stipulated time
     #[arg(long, value_name = "DURATION", default_value = "1s")]
     exceed: Time,
+    /// The probability that a call fails, if it can [default: 0.1 in .ltc, a fair coin in an import]
+    #[arg(long, value_name = "P", allow_negative_numbers = true)]
+    failure_rate: Option<f64>,
     /// How often to run the workflow, each time without and with adaptation
     #[arg(long, value_name = "N", default_value_t = 10_000)]
     rounds: u32,
@@ -50,12 +53,17 @@ pub(super) async fn run(args: Simulate) -> Result<()> {
     let experiment = Experiment { stipulated, conformance, exceed, rounds, seed };
 
     let (started, mut bar) = (Instant::now(), None);
-    let results = experiment.run(&reading.source.model, &ready.analysis, |done| {
+    let progress = |done: u32| {
         if started.elapsed() >= QUIET_FOR {
             let new = || ProgressBar::new(rounds.into()).with_finish(ProgressFinish::AndClear);
             bar.get_or_insert_with(new).set_position(done.into());
         }
-    });
+    };
+    let (model, analysis) = (&reading.source.model, &ready.analysis);
+    let results = match args.failure_rate {
+        Some(rate) => experiment.run_with_failure_rate(model, analysis, rate, progress),
+        None => experiment.run(model, analysis, progress),
+    };
     drop(bar);
     let results = results.map_err(Error::new)?;
 
@@ -68,6 +76,12 @@ pub(super) async fn run(args: Simulate) -> Result<()> {
     if results.with_adaptation.cut_off > 0 || results.without_adaptation.cut_off > 0 {
         output::remark(
             "note: some runs ended at an assumed bound, where a real run would go on: raise --loop-bound",
+        );
+    }
+    let can_fail = analysis.can_fail() && analysis.options().failures != Some(0);
+    if results.failure_rate.is_none() && can_fail {
+        output::remark(
+            "note: a fair coin has decided each failure that this file can have: give --failure-rate, such as 0.01",
         );
     }
     let write = if args.json { to_json } else { render::simulation };
@@ -84,6 +98,7 @@ fn to_json(name: &str, analysis: &Analysis, experiment: &Experiment, results: &R
         "deadline": duration(analysis.deadline()).to_string(),
         "conformance": experiment.conformance,
         "exceed": duration(experiment.exceed).to_string(),
+        "failureRate": results.failure_rate,
         "rounds": experiment.rounds,
         // As in proto3 JSON, since many readers round a 64-bit number.
         "seed": experiment.seed.to_string(),
@@ -104,6 +119,7 @@ fn to_json(name: &str, analysis: &Analysis, experiment: &Experiment, results: &R
         json[format!("late{kind}Adaptation")] = tally.late.into();
         json[format!("bad{kind}Adaptation")] = tally.bad.into();
         json[format!("cutOff{kind}Adaptation")] = tally.cut_off.into();
+        json[format!("failed{kind}Adaptation")] = tally.failed.into();
         json[format!("share{kind}Adaptation")] = json!(tally.share_on_time());
     }
     format!("{json:#}\n")

@@ -1,7 +1,7 @@
 //! The results of `simulate`.
 
 use super::layout::Facts;
-use crate::{Analysis, Estimate, Experiment, Results, Semantics, Tally};
+use crate::{Analysis, Estimate, Experiment, Results, Semantics, Tally, Time};
 
 fn estimate(Estimate { percent, low, high }: Estimate) -> String {
     format!("{percent:.2}% (95% interval {low:.2} to {high:.2})")
@@ -14,6 +14,18 @@ fn tally(tally: &Tally) -> String {
         "{on_time} on time, {}; {late} late, {bad} bad{cut_off}",
         estimate(tally.share_on_time())
     )
+}
+
+/// What follows the deadline: the rules on success, failures and timers, as a file declares them.
+fn rules(analysis: &Analysis) -> String {
+    let options = analysis.options();
+    let rules = [
+        options.until_reply.then(|| " until reply".into()),
+        options.must_succeed.then(|| ", must succeed".into()),
+        options.failures.map(|most| format!(", failures {most}")),
+        options.lateness.filter(|&it| it != Time::ZERO).map(|most| format!(", lateness {most}")),
+    ];
+    rules.into_iter().flatten().collect()
 }
 
 pub(in crate::cli) fn simulation(
@@ -31,13 +43,21 @@ pub(in crate::cli) fn simulation(
     let per_round = results.microseconds_each((*rounds).into());
     let mut facts = Facts::default();
     facts
-        .add("Model", format!("{name} ({semantics}, deadline {})", analysis.deadline()))
+        .add(
+            "Model",
+            format!("{name} ({semantics}, deadline {}{})", analysis.deadline(), rules(analysis)),
+        )
         .add(
             "Rounds",
             format!("{rounds} (conformance {conformance}, exceed {exceed}, seed {seed})"),
         )
         .add("Not adapting", tally(&results.without_adaptation))
-        .add("Adapting", tally(&results.with_adaptation))
+        .add("Adapting", tally(&results.with_adaptation));
+    if let Some(rate) = results.failure_rate {
+        let (without, with) = (results.without_adaptation.failed, results.with_adaptation.failed);
+        facts.add("Failures", format!("rate {rate}; {without} runs end by a fault when not adapting, and {with} when adapting"));
+    }
+    facts
         .add("Improvement", results.improvement().map_or(undefined.into(), estimate))
         .add("Backups", format!("{:.3} a round", results.per_round(results.backups)))
         .add("Checks", format!("{:.3} a round", results.per_round(results.checks)))

@@ -20,7 +20,8 @@ impl<'m> Services<'m> {
     pub(super) fn of(experiment: &Experiment, model: &'m Model) -> Self {
         let given: FxHashMap<&str, Time> =
             experiment.stipulated.iter().map(|(name, time)| (name.as_str(), *time)).collect();
-        let timed = |name| Some((name, given.get(name)?.as_nanos().into()));
+        let default = model.workflow().default_time;
+        let timed = |name| Some((name, given.get(name).copied().or(default)?.as_nanos().into()));
         Self {
             stipulated: model.parameters().into_iter().filter_map(timed).collect(),
             conformance: experiment.conformance,
@@ -30,6 +31,10 @@ impl<'m> Services<'m> {
 
     pub(super) fn is_awaited(&self, service: &str) -> bool {
         self.stipulated.contains_key(service)
+    }
+
+    pub(super) fn is_unbounded(&self, service: &str) -> bool {
+        self.stipulated.get(service) == Some(&Time::NEVER.as_nanos().into())
     }
 
     /// In nanoseconds.
@@ -64,10 +69,16 @@ impl<'a> Adapter<'a> {
         self.events.push(Event { name, at: Some(at) });
     }
 
-    /// Whether the call with this label, which is about to start, goes to a backup.
-    pub(super) fn diverts(&mut self, call: &str, now: Time) -> Result<bool, SimulationError> {
-        let mut news =
-            Query { elapsed: Some(now), about_to_start: vec![call.into()], ..Query::default() };
+    /// Whether the call with this label, which is about to start, goes to a backup. A check cannot
+    /// name the call of one copy among several.
+    pub(super) fn diverts(
+        &mut self,
+        call: &str,
+        is_copy: bool,
+        now: Time,
+    ) -> Result<bool, SimulationError> {
+        let about_to_start = Vec::from_iter((!is_copy).then(|| call.into()));
+        let mut news = Query { elapsed: Some(now), about_to_start, ..Query::default() };
         news.position.events = std::mem::take(&mut self.events);
         let started = Instant::now();
         let check = self.tracker.advance(&news, &[]).and_then(|()| self.tracker.verdict());

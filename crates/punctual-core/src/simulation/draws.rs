@@ -7,15 +7,17 @@
 use rustc_hash::FxHashMap;
 use sha2::{Digest, Sha512};
 
-use crate::model::Timer;
+use crate::model::{Time, Timer};
 
-/// What a statement draws for. An index tells the arms of a pick apart.
+/// What a statement draws for. An index tells the arms of a pick apart, and the timeout of a retry
+/// from its delay.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Purpose {
     Answer(usize),
     Timer(usize),
     Choice,
     Overhead,
+    Failure,
 }
 
 /// The draws of one run.
@@ -47,6 +49,7 @@ impl<'m> Draws<'m> {
             Purpose::Timer(arm) => (1, arm as u64),
             Purpose::Choice => (2, 0),
             Purpose::Overhead => (3, 0),
+            Purpose::Failure => (4, 0),
         };
         let mut hash = Sha512::new();
         for number in [self.seed, self.round.into(), kind, arm, *occurrence] {
@@ -73,8 +76,9 @@ impl Draw {
         low + self.amount % (high - low + 1)
     }
 
-    pub(super) fn of_timer(self, timer: Timer) -> u128 {
+    pub(super) fn of_timer(self, timer: Timer, lateness: Time) -> u128 {
         self.between(timer.earliest.as_nanos().into(), timer.latest.as_nanos().into())
+            + self.second().between(0, lateness.as_nanos().into())
     }
 
     /// The same draw with an amount that has nothing to do with the first.

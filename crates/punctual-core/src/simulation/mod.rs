@@ -6,6 +6,8 @@
 mod calls;
 mod draws;
 mod engine;
+mod prospects;
+mod rules;
 mod statistics;
 mod threads;
 mod variables;
@@ -19,8 +21,9 @@ pub use self::statistics::Estimate;
 use self::calls::{Adapter, Services};
 use self::draws::Draws;
 use self::engine::{Ending, Engine};
+use self::rules::Rules;
 use crate::analysis::wording::listing;
-use crate::analysis::{Analysis, Check, Query, QueryError, Tracker};
+use crate::analysis::{Analysis, Check, Options, Query, QueryError, Semantics, Tracker};
 use crate::model::{Model, Time};
 
 const MAX_ROUNDS: u32 = 10_000_000;
@@ -44,7 +47,7 @@ const MAX_ROUNDS: u32 = 10_000_000;
 /// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Experiment {
-    /// The time of each service that the workflow awaits.
+    /// The time of each service that the workflow awaits, unless its default time is to count.
     pub stipulated: Vec<(String, Time)>,
     /// The probability that a call keeps its stipulated time.
     pub conformance: f64,
@@ -62,6 +65,8 @@ pub struct Experiment {
 pub struct Results {
     /// The check of the stipulated times before a run.
     pub admission: Check,
+    /// The probability with which calls failed. `None` if none was given, and no `invoke` may fail.
+    pub failure_rate: Option<f64>,
     /// The runs that make no check.
     pub without_adaptation: Tally,
     /// The runs that check before each call.
@@ -80,14 +85,16 @@ pub struct Results {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Tally {
-    /// Ended by the deadline, with no bad activity.
+    /// Kept the deadline, with no bad activity.
     pub on_time: u32,
-    /// Ended after the deadline, with no bad activity.
+    /// Missed the deadline, with no bad activity.
     pub late: u32,
-    /// Reached a bad activity.
+    /// Reached a bad activity, or had to succeed and met a fatal timeout.
     pub bad: u32,
     /// How many of all these ended at a `cutoff`, where a real run would have gone on.
     pub cut_off: u32,
+    /// How many of all these ended by a fault that nothing caught.
+    pub failed: u32,
 }
 
 /// Why an experiment has no result.
@@ -99,7 +106,7 @@ pub enum SimulationError {
     Invalid(String),
     /// One run outgrew its limit.
     #[error(
-        "a run takes more than {limit} {what}, the limit of a simulation: lower the counts of its loops"
+        "a run takes more than {limit} {what}, the limit of a simulation: lower the counts of its loops and flows"
     )]
     TooLong {
         /// The limit that stopped the run.
@@ -119,12 +126,49 @@ pub enum SimulationError {
 
 impl Experiment {
     /// Runs `model`, and checks it against its `analysis`. `progress` hears of each finished round.
+    ///
+    /// The runs follow the options of the analysis. An `invoke` that may fail does so one time in
+    /// ten, and a fair coin decides on each failure that an import has added.
     pub fn run(
         &self,
         model: &Model,
         analysis: &Analysis,
+        progress: impl FnMut(u32),
+    ) -> Result<Results, SimulationError> {
+        self.run_rounds(analysis.options().choose(model), analysis, None, progress)
+    }
+
+    /// Like [`Experiment::run`], but every failure that can happen does with the probability `rate`.
+    pub fn run_with_failure_rate(
+        &self,
+        model: &Model,
+        analysis: &Analysis,
+        rate: f64,
+        progress: impl FnMut(u32),
+    ) -> Result<Results, SimulationError> {
+        if !(0.0..=1.0).contains(&rate) {
+            let problem = format!("the failure rate is a probability from 0 to 1, not {rate}");
+            return Err(SimulationError::Invalid(problem));
+        }
+        let (options, detailed) = (analysis.options(), model.detailed());
+        if std::ptr::eq(options.choose(model), detailed) {
+            return self.run_rounds(detailed, analysis, Some(rate), progress);
+        }
+        // Only the detailed model tells failures from other choices, and it has events of its own.
+        let max_states = (options.semantics == Semantics::WallClock).then_some(0);
+        let analysis = Analysis::synthesize(detailed, &Options { max_states, ..options })
+            .map_err(|error| SimulationError::Invalid(error.to_string()))?;
+        self.run_rounds(detailed, &analysis, Some(rate), progress)
+    }
+
+    fn run_rounds(
+        &self,
+        model: &Model,
+        analysis: &Analysis,
+        failure_rate: Option<f64>,
         mut progress: impl FnMut(u32),
     ) -> Result<Results, SimulationError> {
+        let rules = Rules::new(model.workflow(), &analysis.options(), failure_rate);
         let services = Services::of(self, model);
         self.validate(model, &services)?;
         let mut start = Tracker::new(analysis);
@@ -133,6 +177,7 @@ impl Experiment {
             .map_err(|error| SimulationError::Invalid(error.to_string()))?;
         let mut results = Results {
             admission,
+            failure_rate: rules.call_rate,
             without_adaptation: Tally::default(),
             with_adaptation: Tally::default(),
             both_on_time: 0,
@@ -142,8 +187,14 @@ impl Experiment {
         };
         for round in 0..self.rounds {
             let run = |adapter: Option<&mut Adapter<'_>>| {
-                Engine::new(model.workflow(), &services, Draws::new(self.seed, round), adapter)
-                    .run()
+                Engine::new(
+                    model.workflow(),
+                    &services,
+                    &rules,
+                    Draws::new(self.seed, round),
+                    adapter,
+                )
+                .run()
             };
             // This run comes first, since it meets a limit without the cost of any check.
             let without = results.without_adaptation.add(run(None)?, analysis.deadline());
@@ -160,6 +211,8 @@ impl Experiment {
 
     fn validate(&self, model: &Model, services: &Services<'_>) -> Result<(), SimulationError> {
         let mut missing = model.parameters();
+        let unbounded =
+            Vec::from_iter(missing.iter().copied().filter(|it| services.is_unbounded(it)));
         missing.retain(|service| !services.is_awaited(service));
         let problem = if !(0.0..=1.0).contains(&self.conformance) {
             format!("the conformance is a probability from 0 to 1, not {}", self.conformance)
@@ -170,6 +223,11 @@ impl Experiment {
         } else if let Some(first) = missing.first() {
             let names = listing(&missing, "and");
             format!("no stipulated time for {names}: give one, such as {first}=1s")
+        } else if let Some(first) = unbounded.first() {
+            let names = listing(&unbounded, "and");
+            format!(
+                "a simulation cannot draw a response time from `never`: give {names} a time, such as {first}=1s"
+            )
         } else {
             return Ok(());
         };
@@ -192,6 +250,7 @@ impl Tally {
             (false, false) => self.on_time += 1,
         }
         self.cut_off += u32::from(ending.is_cut_off);
+        self.failed += u32::from(ending.has_failed);
         !ending.is_bad && !is_late
     }
 }

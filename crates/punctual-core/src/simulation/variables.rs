@@ -2,9 +2,11 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::model::{Condition, Operand, Value, Variable, deeper};
+use crate::model::tree::statements;
+use crate::model::{Activity, Block, Condition, Operand, Value, Variable, deeper};
 
 /// `None` is unknown.
+#[derive(Clone)]
 pub(super) struct Variables<'m>(FxHashMap<&'m str, Option<&'m Value>>);
 
 impl<'m> Variables<'m> {
@@ -14,6 +16,28 @@ impl<'m> Variables<'m> {
 
     pub(super) fn set(&mut self, name: &'m str, value: Option<&'m Value>) {
         self.0.insert(name, value);
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// Makes unknown what differs in `other`, and tells whether that has changed anything.
+    pub(super) fn keep_common(&mut self, other: &Self) -> bool {
+        let differing = self.0.iter_mut().filter(|(name, own)| other.0.get(*name) != Some(own));
+        differing.filter_map(|(_, own)| own.take()).count() > 0
+    }
+
+    /// Makes unknown what the block may change. Each of its statements adds to `steps`.
+    pub(super) fn forget_changes(&mut self, block: &'m Block, steps: &mut usize) {
+        for statement in statements(block) {
+            *steps += 1;
+            if let Activity::Set { variable, value } = &statement.activity {
+                self.0
+                    .entry(variable)
+                    .and_modify(|own| *own = own.filter(|&it| Some(it) == value.as_ref()));
+            }
+        }
     }
 
     /// The condition's value, or `None` if it is unknown. Each of its terms adds to `steps`.
