@@ -9,6 +9,10 @@ pub use crate::model::Workflow;
 pub use crate::model::problem::quote;
 pub use crate::model::tree::statements;
 
+pub mod lint {
+    pub use crate::lint::*;
+}
+
 #[cfg(feature = "z3")]
 pub mod report {
     pub use crate::report::*;

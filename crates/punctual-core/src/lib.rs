@@ -9,6 +9,7 @@ mod formats;
 pub mod fuzzing;
 #[doc(hidden)]
 pub mod internal;
+mod lint;
 mod model;
 mod planning;
 #[cfg(feature = "z3")]

@@ -12,6 +12,7 @@ mod diff;
 mod export;
 mod history;
 mod import;
+mod lint;
 mod migrate;
 mod models;
 mod providers;
@@ -38,6 +39,7 @@ use super::render;
 #[derive(Parser)]
 #[command(name = "punctual", version, max_term_width = 100)]
 #[command(after_help = "Examples:
+  punctual lint workflows/
   punctual synth smis.ltc
   punctual check smis.ltc --stipulated DS=1.5s,FS=500ms,PS=800ms
   punctual serve
@@ -51,6 +53,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 pub(super) enum Command {
+    Lint(lint::Lint),
     Validate(validate::Validate),
     Convert(convert::Convert),
     Synth(synth::Synth),
@@ -93,6 +96,7 @@ impl Command {
 
     pub(super) async fn run(self) -> Result<Answer> {
         match self {
+            Self::Lint(args) => return lint::run(&args),
             Self::Validate(args) => validate::run(args).await,
             Self::Convert(args) => convert::run(&args),
             Self::Synth(args) => return synth::run(args).await,

@@ -33,29 +33,29 @@ pub(in crate::cli) fn import_belongs_to_push() -> Error {
     )
 }
 
-fn bytes(path: &Path) -> io::Result<Vec<u8>> {
+pub(super) fn bytes(path: &Path) -> io::Result<Vec<u8>> {
     let file: Box<dyn Read> =
         if is_stdin(path) { Box::new(io::stdin()) } else { Box::new(std::fs::File::open(path)?) };
     let mut bytes = Vec::new();
     if file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes)? > MAX_FILE_BYTES {
-        return Err(io::Error::other(format!("it is larger than {} MiB", MAX_FILE_BYTES >> 20)));
+        let message = format!("it is larger than {} MiB", MAX_FILE_BYTES >> 20);
+        return Err(io::Error::new(io::ErrorKind::FileTooLarge, message));
     }
     Ok(bytes)
 }
 
+pub(super) fn name(path: &Path) -> String {
+    if is_stdin(path) { "<stdin>".into() } else { path.display().to_string() }
+}
+
 /// A file's name for messages, and its content.
 pub(in crate::cli) fn load(path: &Path) -> Result<(String, Vec<u8>)> {
-    let name = if is_stdin(path) { "<stdin>".into() } else { path.display().to_string() };
+    let name = name(path);
     let bytes = bytes(path).map_err(|error| Error::new(format!("cannot read {name}: {error}")))?;
     Ok((name, bytes))
 }
 
-/// The request that uploads a file. The caller adds the model's name.
-pub(in crate::cli) fn request(
-    path: &Path,
-    options: proto::AnalysisOptions,
-    import: &args::Import,
-) -> Result<UploadModelRequest> {
+pub(in crate::cli) fn import_options(import: &args::Import) -> Result<proto::ImportOptions> {
     let durations = values::joined("--duration", &import.duration)?;
     let mut bounds = BTreeMap::new();
     for (label, count) in &import.loop_bound {
@@ -64,13 +64,22 @@ pub(in crate::cli) fn request(
             return Err(Error::new(format!("--loop-bound gives {of} two values")));
         }
     }
-    let import_options = proto::ImportOptions {
+    Ok(proto::ImportOptions {
         durations,
         bad_labels: import.bad.clone(),
         loop_bound: bounds.get(&None).copied(),
         loop_bounds: bounds.into_iter().filter_map(|(label, n)| Some((label?, n))).collect(),
         assume_no_faults: import.assume_no_faults,
-    };
+    })
+}
+
+/// The request that uploads a file. The caller adds the model's name.
+pub(in crate::cli) fn request(
+    path: &Path,
+    options: proto::AnalysisOptions,
+    import: &args::Import,
+) -> Result<UploadModelRequest> {
+    let import_options = import_options(import)?;
     let (file_name, source) = load(path)?;
     Ok(UploadModelRequest {
         source,

@@ -9,3 +9,4 @@ pub(super) mod file;
 pub(super) mod infeasible;
 pub(super) mod output;
 pub(super) mod progress;
+pub(super) mod workflows;

@@ -9,7 +9,7 @@ use punctual_core::internal::item;
 const KEY_WIDTH: usize = "Critical path".len();
 
 /// Shows control characters in users' names instead of letting a terminal obey them.
-fn printable(line: &str) -> String {
+pub(super) fn printable(line: &str) -> String {
     let shown =
         |c: char| if c.is_control() { c.escape_default().to_string() } else { c.to_string() };
     if line.contains(char::is_control) {

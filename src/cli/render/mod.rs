@@ -6,6 +6,7 @@ mod catalog;
 mod comparison;
 mod graph;
 mod layout;
+pub(super) mod lint;
 mod overview;
 mod path;
 mod plans;

@@ -3,7 +3,7 @@
 use clap::Command;
 
 const JOBS: [(&str, &[&str]); 6] = [
-    ("Understand a workflow", &["validate", "synth", "report", "states", "convert"]),
+    ("Understand a workflow", &["lint", "validate", "synth", "report", "states", "convert"]),
     ("Set timeouts and choose providers", &["budget", "admissible", "select"]),
     ("Check a run", &["check", "rltc", "simulate"]),
     ("Compare versions", &["diff", "history"]),

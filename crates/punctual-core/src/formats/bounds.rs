@@ -29,7 +29,7 @@ use crate::model::{
 };
 
 /// The length of a wait that stands for a part that never ends: a hundred years.
-pub(super) const FOREVER: Time = Time::from_nanos(36_500 * 86_400 * 1_000_000_000);
+pub(crate) const FOREVER: Time = Time::from_nanos(36_500 * 86_400 * 1_000_000_000);
 /// What a warning says about a loop that nothing leads out of.
 pub(super) const ENDLESS_HELP: &str =
     "whatever its bound is, it counts as running for a hundred years, or until it is cancelled";

@@ -7,14 +7,14 @@ use crate::model::limits::FILE_BYTES;
 use crate::model::problem::quote;
 
 /// The text of a file, without a byte-order mark, and with `\n` for every line end.
-pub(super) struct Decoded {
+pub(crate) struct Decoded {
     /// After an error, enough of the text to show its place.
-    pub(super) text: String,
+    pub(crate) text: String,
     pub(super) error: Option<Problem>,
     pub(super) warning: Option<Problem>,
 }
 
-pub(super) fn decode(bytes: &[u8]) -> Decoded {
+pub(crate) fn decode(bytes: &[u8]) -> Decoded {
     match encoding_of(bytes) {
         Ok((encoding, bytes)) => decode_as(encoding, bytes),
         Err(problem) => {

@@ -3,10 +3,12 @@
 mod asl;
 mod bounds;
 mod bpel;
-mod decode;
+pub(crate) mod decode;
 pub(crate) mod hint;
+pub(crate) mod lenient;
 mod ltc;
 mod options;
+pub(crate) mod recognise;
 mod render;
 mod source;
 #[doc(hidden)]
@@ -17,6 +19,8 @@ use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use crate::model::{Model, Problem, Span, Time, Workflow};
+pub(crate) use asl::NO_TIMEOUT;
+pub(crate) use bounds::FOREVER;
 #[cfg(feature = "z3")]
 pub(crate) use ltc::condition_text;
 use render::Severity;
@@ -49,6 +53,9 @@ pub struct ImportOptions {
     pub loop_bounds: Vec<(String, u64)>,
     /// Whether calls never fail, which leaves only timeouts and explicit throws.
     pub assume_no_faults: bool,
+    /// Whether the file is read for the linter; see [`lenient`].
+    #[serde(skip)]
+    pub(crate) lenient: bool,
 }
 
 /// One error or warning, with its place.
@@ -151,7 +158,10 @@ pub fn read_for(
     if let Some(detail) = detail {
         model = model.with_detail(detail.into_detail().map_err(refuse)?);
     }
-    let mut late = model.plain().late_retries(deadline.or(model.deadline()));
+    let mut late = match options.lenient {
+        true => Vec::new(),
+        false => model.plain().late_retries(deadline.or(model.deadline())),
+    };
     // An importer may have found the same, at a better place.
     let known: FxHashSet<&String> = warnings.iter().map(|it| &it.message).collect();
     late.retain(|it| !known.contains(&it.message));

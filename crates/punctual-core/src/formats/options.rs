@@ -1,8 +1,12 @@
 //! Applies [`ImportOptions`] to a draft, in the same way for every format.
 
+use std::mem::take;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::bounds::ENDLESS_HELP;
 use super::hint::option_hint;
+use super::lenient::{OPEN_COUNT, OPEN_TIME};
 use super::{Draft, ImportOptions};
 use crate::model::problem::quote;
 use crate::model::tree::statements;
@@ -13,6 +17,8 @@ use crate::model::{Activity, Block, Problem, Span, Statement, Time, Timer, deepe
 pub(super) struct OpenNames {
     loops: FxHashSet<String>,
     timers: FxHashSet<String>,
+    /// Whether a lenient reading has left one of them open.
+    pub(super) has_stand_in: bool,
 }
 
 impl Draft {
@@ -28,7 +34,11 @@ impl Draft {
     ) -> u64 {
         let own = options.loop_bounds.iter().find(|(label, _)| label == name);
         let bound = own.map(|(_, bound)| *bound).or(options.loop_bound);
-        if self.asked.loops.insert(name.to_owned()) {
+        let is_first = self.asked.loops.insert(name.to_owned());
+        if options.lenient && bound.is_none() {
+            self.asked.has_stand_in = true;
+            return OPEN_COUNT;
+        } else if is_first {
             let (name, option) = (quote(name), option_hint("--loop-bound", name, "=N"));
             match bound {
                 Some(bound) => {
@@ -59,7 +69,11 @@ impl Draft {
         reason: &str,
     ) -> Timer {
         let latest = options.durations.iter().find(|(label, _)| label == name).map(|it| it.1);
-        if self.asked.timers.insert(name.to_owned()) {
+        let is_first = self.asked.timers.insert(name.to_owned());
+        if options.lenient && latest.is_none() {
+            self.asked.has_stand_in = true;
+            return Timer { earliest: Time::ZERO, latest: OPEN_TIME };
+        } else if is_first {
             let (name, option) = (quote(name), option_hint("--duration", name, "=DURATION"));
             match latest {
                 Some(latest) => self
@@ -101,7 +115,9 @@ fn check_labels<T: PartialEq>(
 }
 
 pub(super) fn apply(draft: &mut Draft, options: &ImportOptions) {
-    if *options == ImportOptions::default() {
+    if options.lenient {
+        return hand_to_linter(draft);
+    } else if *options == ImportOptions::default() {
         return;
     }
     // Options may name default labels.
@@ -144,6 +160,18 @@ fn mark_bad_in_detail(detail: &mut Block, coarse: &Block, bad: &[String]) {
     mark_bad(detail, &labels.iter().map(String::as_str).collect());
 }
 
+/// The linter gives one set of options to many files, and has a rule of its own for endless loops.
+/// It follows no run, so a loop needs no cutoff.
+fn hand_to_linter(draft: &mut Draft) {
+    let (OpenNames { loops, timers, .. }, terms) =
+        (take(&mut draft.asked), &mut draft.remarks.terms);
+    terms.open_labels = loops.into_iter().chain(timers).collect();
+    terms.deadline_place = draft.deadline_place;
+    draft.warnings.retain(|it| it.help.as_deref() != Some(ENDLESS_HELP));
+    draft.assumed_loops.clear();
+    draft.detail.iter_mut().for_each(|it| it.assumed_loops.clear());
+}
+
 /// Appends a statement that a run must never reach.
 pub(super) fn push_bad(block: &mut Block, mut statement: Statement) {
     if statement.activity.can_be_bad() {
@@ -155,7 +183,7 @@ pub(super) fn push_bad(block: &mut Block, mut statement: Statement) {
 }
 
 fn mark_bad(block: &mut Block, labels: &FxHashSet<&str>) {
-    for mut statement in std::mem::take(block) {
+    for mut statement in take(block) {
         for inner in statement.activity.blocks_mut() {
             deeper(|| mark_bad(inner, labels));
         }

@@ -2,6 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::lenient::Terms;
 use super::{Diagnostic, Format};
 use crate::model::problem::MOST_SHOWN;
 use crate::model::{Activity, EventInfo, Model, Statement, events, reported};
@@ -31,9 +32,15 @@ pub(super) struct ImportNotes {
     pub(super) reports: FxHashMap<String, String>,
     /// The labels of tests that a run always decides by itself.
     pub(super) unlisted: FxHashSet<String>,
+    /// Kept only by a lenient reading.
+    pub(super) terms: Terms,
 }
 
 impl Source {
+    pub(crate) fn terms(&self) -> &Terms {
+        &self.remarks.terms
+    }
+
     /// The events to report, in the file's own terms. The model may accept more.
     pub fn events(&self) -> Vec<EventInfo> {
         let ImportNotes { reports, unlisted, .. } = &self.remarks;

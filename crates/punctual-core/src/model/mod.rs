@@ -13,7 +13,7 @@ mod time;
 pub(crate) mod tree;
 mod validated;
 
-pub(crate) use check::{FAILING_CALL, callback_note, late_retry_message};
+pub(crate) use check::{FAILING_CALL, Sequel, callback_note, late_retry_message, sequels};
 pub use condition::{Assumption, Comparison, Condition, LinearSum, Operand, Value};
 pub use duration::ParseTimeError;
 pub use events::EventInfo;

@@ -12,6 +12,7 @@ mod error_names;
 mod errors;
 mod states;
 mod syntax;
+mod terms;
 mod warnings;
 mod writer;
 
@@ -24,6 +25,7 @@ use crate::model::{
 use definition::{Amount, Definition, Machine, StateType};
 use errors::Scopes;
 use states::Lowering;
+pub(crate) use states::NO_TIMEOUT;
 use writer::{Origin, Writer};
 
 /// The fault that ends a run. Every other one has a dot in its name.
@@ -51,7 +53,11 @@ pub(super) fn import(
     if draft.errors.is_empty() {
         draft.detail = Some(Box::new(lower(&definition, options, Form::Detailed)?));
     }
-    draft.warnings.extend(remarks.into_iter().chain(warnings::warnings(&definition, deadline)));
+    let warnings = warnings::warnings(&definition, deadline, !options.lenient);
+    draft.warnings.extend(remarks.into_iter().chain(warnings));
+    if options.lenient {
+        terms::keep(&definition, &mut draft);
+    }
     draft.remarks.callbacks =
         definition.machine.all_states().filter_map(warnings::unbounded_callback).collect();
     Ok(draft)

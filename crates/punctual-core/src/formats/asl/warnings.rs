@@ -7,7 +7,11 @@ use super::states::delays;
 use crate::model::problem::quote;
 use crate::model::{Problem, Time, callback_note, late_retry_message};
 
-pub(super) fn warnings(definition: &Definition, deadline: Option<Time>) -> Vec<Problem> {
+pub(super) fn warnings(
+    definition: &Definition,
+    deadline: Option<Time>,
+    with_retries: bool,
+) -> Vec<Problem> {
     let mut found = Vec::new();
     // The machine's own timeout ends an execution whatever the deadline is.
     let limit = definition.timeout.and_then(Amount::fixed).into_iter().chain(deadline).min();
@@ -39,7 +43,7 @@ pub(super) fn warnings(definition: &Definition, deadline: Option<Time>) -> Vec<P
             let help = "rename one of them; tasks with the same name count as one service";
             found.push(problem.help(help));
         }
-        if let Some(limit) = limit {
+        if let Some(limit) = limit.filter(|_| with_retries) {
             found.extend(state.retriers.iter().find_map(|it| late_retry(state, it, limit)));
         }
     }

@@ -12,6 +12,7 @@ mod lower;
 mod names;
 mod reach;
 mod read;
+mod terms;
 mod tree;
 mod xpath;
 
@@ -36,6 +37,9 @@ pub(super) fn import(text: &str, options: &ImportOptions) -> Result<Draft, Vec<P
     lower::process(&tree, &mut import).map_err(|problem| vec![problem])?;
     let Import { mut draft, assumptions, .. } = import;
     draft.assumptions.splice(..0, assumptions);
+    if options.lenient {
+        terms::keep(&tree, &mut draft.remarks.terms);
+    }
     Ok(draft)
 }
 

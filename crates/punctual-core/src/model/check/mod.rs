@@ -11,7 +11,7 @@ mod variables;
 mod warnings;
 
 pub(super) use messages::replaced_sends;
-pub(crate) use timeouts::{callback_note, late_retry_message};
+pub(crate) use timeouts::{Sequel, callback_note, late_retry_message, sequels};
 pub(super) use timeouts::{late_retries, unbounded_callbacks};
 pub(crate) use warnings::FAILING_CALL;
 pub(super) use warnings::warnings;

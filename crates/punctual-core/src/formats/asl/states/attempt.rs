@@ -11,7 +11,7 @@ use crate::model::problem::quote;
 use crate::model::{Activity, Block, Branch, Condition, Problem, Time, Timer};
 
 /// The timeout of a task that states none, and the longest that one can state.
-pub(super) const NO_TIMEOUT: Time = Time::from_nanos(99_999_999 * 1_000_000_000);
+pub(crate) const NO_TIMEOUT: Time = Time::from_nanos(99_999_999 * 1_000_000_000);
 /// The shortest timeout that a task can state.
 const LEAST_TIMEOUT: Time = Time::from_millis(1_000);
 /// After this, Step Functions gives up an HTTP Task, whatever its timeout is.

@@ -23,6 +23,7 @@ use super::writer::{Origin, Writer};
 use crate::model::{Activity, Block, Problem, deeper};
 use ways::{Way, Ways};
 
+pub(crate) use attempt::NO_TIMEOUT;
 pub(super) use backoff::delays;
 
 /// What the name of a state that takes no time means as an event.

@@ -48,8 +48,9 @@ impl Lowerer<'_, '_> {
         let Some(rest) = lasts.as_nanos().checked_sub(schedule.first.as_nanos()) else { return };
         let count = (rest / schedule.every.as_nanos()).saturating_add(1);
         // A bound that is missing has been reported, and what stands in for it means nothing.
-        if count <= bound || !self.import.draft.errors.is_empty() || !self.reported.insert(handler)
-        {
+        let draft = &self.import.draft;
+        let is_stand_in = !draft.errors.is_empty() || draft.asked.has_stand_in;
+        if count <= bound || is_stand_in || !self.reported.insert(handler) {
             return;
         }
         let (step, draft) = (&self.tree[handler], &mut self.import.draft);

@@ -4,6 +4,7 @@ use super::Lowerer;
 use super::blocks::{self, Deferred};
 use crate::formats::bpel::fault::Cause;
 use crate::formats::bpel::tree::{Contents, Count, Id, Loop, LoopStyle};
+use crate::formats::lenient;
 use crate::model::{Activity, Block};
 
 impl Lowerer<'_, '_> {
@@ -46,6 +47,17 @@ impl Lowerer<'_, '_> {
         count: u64,
         mut copy: impl FnMut(&mut Self) -> Block,
     ) -> Vec<Block> {
+        if self.import.options.lenient && lenient::is_open(count) {
+            // Any number of copies take as long as two, unless they may have to wait for each other.
+            let mut copies = self.copies(id, 2, copy);
+            let holds = self.tree[id].holds;
+            if holds.any(Contents::ISOLATED) && holds.any(Contents::TIME) {
+                let others = Activity::Repeat { count, up_to: true, body: Block::new() };
+                let others = self.added(id, "others", others);
+                copies.iter_mut().take(1).for_each(|first| first.insert(0, others.clone()));
+            }
+            return copies;
+        }
         let mut copies = Vec::new();
         for left in (0..count).rev() {
             let before = (self.parts, self.visits);

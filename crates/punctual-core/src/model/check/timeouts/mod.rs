@@ -1,6 +1,7 @@
 //! Timeouts that are missing, and retries that the limits around them leave no time for.
 
 mod paths;
+mod sequels;
 
 use rustc_hash::FxHashSet;
 
@@ -8,6 +9,7 @@ use crate::model::problem::quote;
 use crate::model::tree::statements;
 use crate::model::{Activity, Problem, Statement, Time, Workflow};
 use paths::{Id, NO_LIMIT, Paths, Point};
+pub(crate) use sequels::{Sequel, sequels};
 
 /// How many statements of an attempt are searched for its call.
 const ATTEMPT_LENGTH: usize = 20;

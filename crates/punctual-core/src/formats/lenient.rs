@@ -1,0 +1,74 @@
+//! Reading for the linter, which takes a file as it is. An open loop or timer gets a stand-in where
+//! it would be an error, and the importer keeps the file's own [`Terms`].
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::bounds::FOREVER;
+use crate::model::{Span, Time};
+
+/// Stands in for a count that the file leaves open.
+pub(crate) const OPEN_COUNT: u64 = 1 << 56;
+/// Stands in for the length of a timer that the file leaves open.
+pub(crate) const OPEN_TIME: Time = FOREVER.saturating_mul(2);
+
+/// Whether a count comes of [`OPEN_COUNT`], which an importer may have divided into rounds.
+pub(crate) fn is_open(count: u64) -> bool {
+    count >= OPEN_COUNT >> 14
+}
+
+/// An open count, had the importer been given a bound of 1.
+pub(crate) fn with_one_pass(count: u64) -> u64 {
+    Some(count % OPEN_COUNT).filter(|&added| !is_open(added)).unwrap_or(0) + 1
+}
+
+/// What a file says of itself that the model has lost.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Terms {
+    /// States and activities, by the start of the span that their statements have.
+    pub(crate) parts: FxHashMap<usize, Part>,
+    pub(crate) deadline_place: Option<Span>,
+    /// The labels that import options can give a bound or a duration.
+    pub(crate) open_labels: FxHashSet<String>,
+}
+
+/// A state or an activity.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Part {
+    pub(crate) name: Option<String>,
+    /// What import options call its loop or timer.
+    pub(crate) label: String,
+    pub(crate) kind: PartKind,
+    /// Whether it is a task that states a timeout, of whatever length.
+    pub(crate) has_timeout: bool,
+    /// That length, if it is fixed.
+    pub(crate) timeout: Option<Time>,
+    pub(crate) retriers: Vec<Retrier>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum PartKind {
+    #[default]
+    Other,
+    /// A task that waits for its token to come back.
+    Callback,
+    /// A task whose timeout starts only when a worker takes it.
+    WorkerTask,
+    Map,
+    /// An event handler, whose instances the model starts later than a real run may.
+    Handler,
+}
+
+/// A rule by which a state is tried again.
+#[derive(Clone, Debug)]
+pub(crate) struct Retrier {
+    pub(crate) span: Span,
+    /// What import options call its count and its delay.
+    pub(crate) label: String,
+    pub(crate) has_open_count: bool,
+    pub(crate) has_open_delay: bool,
+    /// The least delay before each retry, with how often it comes in a row. It is empty if the
+    /// count is open.
+    pub(crate) delays: Vec<(Time, u64)>,
+    /// Whether the task's own timeout is sure to lead to it.
+    pub(crate) takes_timeouts: bool,
+}

@@ -1,0 +1,93 @@
+//! Tells the workflows in a folder from its other files, without parsing them.
+
+use super::after_comments;
+use super::decode::decode;
+
+/// The endings that only workflows have.
+const OWN_ENDINGS: [&str; 6] = [".ltc", ".bpel", ".asl", ".asl.json", ".asl.yaml", ".asl.yml"];
+/// The endings that they share with other files.
+const SHARED_ENDINGS: [&str; 4] = [".json", ".yaml", ".yml", ".xml"];
+
+/// Whether a file is meant to be a workflow, valid or not. `None` if its name does not tell, but
+/// [`content_is_workflow`] may.
+pub fn name_is_workflow(file_name: &str) -> Option<bool> {
+    let name = file_name.to_ascii_lowercase();
+    let has = |endings: &[&str]| endings.iter().any(|it| name.ends_with(it));
+    if has(&OWN_ENDINGS) { Some(true) } else { (!has(&SHARED_ENDINGS)).then_some(false) }
+}
+
+/// Whether JSON, YAML or XML is meant to be a workflow, valid or not. A template that holds a state
+/// machine further in is none.
+pub fn content_is_workflow(bytes: &[u8]) -> bool {
+    let decoded = decode(bytes);
+    // What cannot be decoded may still be a workflow, and should then be refused as one.
+    let text = match decoded.error {
+        Some(_) => String::from_utf8_lossy(bytes),
+        None => decoded.text.into(),
+    };
+    let start = after_comments(&text);
+    if start.starts_with('<') {
+        return is_process(start);
+    } else if !text.contains("StartAt") && !text.contains("States") {
+        return false;
+    }
+    let keys = if start.starts_with('{') { json_keys(start) } else { yaml_keys(&text) };
+    let has_states = text.contains("Type") && (text.contains("Next") || text.contains("End"));
+    match ["StartAt", "States"].map(|key| keys.contains(&key)) {
+        [true, true] => true,
+        [false, false] => false,
+        _ => has_states,
+    }
+}
+
+/// Whether the root element is a `process` that mentions a namespace of BPEL.
+fn is_process(mut text: &str) -> bool {
+    while let [b'<', b'?' | b'!', ..] = text.as_bytes() {
+        let end = if text.starts_with("<!--") { "-->" } else { ">" };
+        text = text.split_once(end).map_or("", |(_, rest)| rest.trim_start());
+    }
+    let tag = text.split('>').next().unwrap_or_default();
+    let name = tag.split_whitespace().next().unwrap_or_default();
+    name.rsplit(['<', ':']).next() == Some("process")
+        && (tag.contains("/wsbpel/") || tag.contains("/business-process/"))
+}
+
+/// The keys of the outermost object.
+fn json_keys(mut text: &str) -> Vec<&str> {
+    let (mut keys, mut depth) = (Vec::new(), 0_i64);
+    while let Some(start) = text.find(['{', '}', '"', '/']) {
+        let rest = &text[start + 1..];
+        text = match text.as_bytes()[start] {
+            b'"' => {
+                let mut escaped = false;
+                let length = rest.bytes().position(|byte| {
+                    let ends = byte == b'"' && !escaped;
+                    escaped = byte == b'\\' && !escaped;
+                    ends
+                });
+                let Some(length) = length else { break };
+                let after = &rest[length + 1..];
+                if depth == 1 && after_comments(after).starts_with(':') {
+                    keys.push(&rest[..length]);
+                }
+                after
+            }
+            b'/' if rest.starts_with(['/', '*']) => after_comments(&text[start..]),
+            other => {
+                depth += i64::from(other == b'{') - i64::from(other == b'}');
+                rest
+            }
+        };
+    }
+    keys
+}
+
+/// The keys that are indented no more than the first.
+fn yaml_keys(text: &str) -> Vec<&str> {
+    let lines = text.lines().filter(|line| !line.trim_start().starts_with('#'));
+    let keys = lines.filter_map(|line| Some(line.split_once(':')?.0));
+    let indent = |key: &str| key.len() - key.trim_start().len();
+    let outermost = keys.clone().next().map_or(0, indent);
+    let keys = keys.filter(|key| indent(key) <= outermost);
+    keys.map(|key| key.trim().trim_matches(['"', '\''])).collect()
+}
