@@ -197,6 +197,20 @@ fn plain_copies_are_followed_by_their_slowest_and_others_as_a_whole() {
 }
 
 #[test]
+fn copies_go_on_after_a_bad_activity() {
+    let analysis = workflow(r#"all: flow 3 times { if "x" { bad }; invoke A }; invoke B"#);
+    let check = ask(&analysis, "A=1s B=1s all.bad@0s all@1s");
+    assert!(matches!(check.violation, Some(Violation::BadExecuted { .. })));
+}
+
+#[test]
+fn an_attempt_that_ends_at_its_timeout_shows_as_its_call() {
+    let check = ask(&workflow(&format!("failures 0; {PAY}; wait 1s")), "Bank=3s");
+    let path = Vec::from_iter(check.critical_path.iter().map(|it| it.activity.as_str()));
+    assert_eq!(path, ["pay.timeout", "pay.retry", "pay.timeout", "pay.retry", "Bank", "wait"]);
+}
+
+#[test]
 fn the_deadline_can_be_for_the_reply() {
     let text = "workflow w { deadline 1s until reply; invoke A; reply; invoke Audit }";
     for (events, expected) in [

@@ -71,8 +71,9 @@ impl Options {
     /// The model that an analysis with these options works on.
     #[doc(hidden)]
     pub fn choose<'m>(&self, model: &'m Model) -> &'m Model {
-        let Self { failures, must_succeed, overhead, .. } = self.over(model);
-        let needs_detail = failures.is_some() || must_succeed || overhead > Some(Time::ZERO);
+        let Self { failures, must_succeed, until_reply, overhead, .. } = self.over(model);
+        let needs_detail =
+            failures.is_some() || must_succeed || until_reply || overhead > Some(Time::ZERO);
         if needs_detail { model.detailed() } else { model }
     }
 }

@@ -29,6 +29,7 @@ impl Explainer<'_> {
         let (violation, mut reason) = self.judge(finding);
         match self.program.rules.limit().filter(|_| finding.reached.is_none()) {
             None => {}
+            Some(0) if violation.is_some() => reason.push_str(", even with no failures"),
             Some(0) => reason.push_str(", with no failures"),
             Some(1) => reason.push_str(", with at most 1 failure"),
             Some(most) => {
@@ -62,7 +63,15 @@ impl Explainer<'_> {
                 )),
             };
         };
-        let reason = self.noting_overdue(ending(end, deadline, self.program.rules.until_reply));
+        let replied = if let WhichRun::Given(run) = self.which { run.replied } else { None };
+        let start = match (self.program.rules.until_reply, end > deadline) {
+            _ if replied.is_some_and(|it| it.latest.is_some()) => "the run has replied by ",
+            (false, false) => "the run ends by ",
+            (false, true) => "the run can end at ",
+            (true, false) => "the run replies or ends by ",
+            (true, true) => "the run can go without a reply until ",
+        };
+        let reason = self.noting_overdue(ending(start, end, deadline));
         ((end > deadline).then_some(Violation::Late), reason)
     }
 
@@ -74,8 +83,10 @@ impl Explainer<'_> {
                 (None, self.noting_overdue(reason.to_owned()))
             }
             Verdict::Late { witness } => {
-                let times = (witness.iter())
-                    .map(|&(service, time)| format!("{} = {time}", item(self.program.service(service))));
+                let times = witness.iter().map(|&(service, time)| match item(self.program.service(service)) {
+                    service if time == Time::NEVER => format!("{service} = never"),
+                    service => format!("{service} = {time}"),
+                });
                 let reason = format!("the run can miss the deadline of {deadline}");
                 match abridged(times) {
                     times if times.is_empty() => self.late(reason),
@@ -182,14 +193,9 @@ pub(super) fn can_reach(program: &Program, id: NodeId) -> String {
 }
 
 /// The reason of nearly every check, put together without `format!`, which would double its cost.
-fn ending(end: Time, deadline: Time, until_reply: bool) -> String {
+fn ending(start: &str, end: Time, deadline: Time) -> String {
     let mut text = String::with_capacity(96);
-    text.push_str(match (until_reply, end > deadline) {
-        (false, false) => "the run ends by ",
-        (false, true) => "the run can end at ",
-        (true, false) => "the run replies or ends by ",
-        (true, true) => "the run can go without a reply until ",
-    });
+    text.push_str(start);
     end.append_to(&mut text);
     text.push_str(", ");
     if end == deadline {

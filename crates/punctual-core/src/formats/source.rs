@@ -54,7 +54,7 @@ impl Source {
                 Vec::new()
             }
             None if unlisted.contains(&statement.label) => Vec::new(),
-            None => events(statement),
+            None => events(self.model.workflow(), statement),
         };
         reported(&self.model.workflow().body).flat_map(listed).collect()
     }

@@ -5,7 +5,7 @@ use indexmap::IndexSet;
 use super::problem::quote;
 use super::retry::FAILED;
 use super::tree::walk;
-use super::{Activity, Block, Statement, deeper};
+use super::{Activity, Block, Statement, Workflow, deeper};
 
 /// An event that a model accepts.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -114,10 +114,11 @@ pub(super) fn suffixes(activity: &Activity) -> Vec<String> {
 }
 
 /// The events that a run can wait for at this statement.
-pub fn events(statement: &Statement) -> Vec<EventInfo> {
+pub fn events(workflow: &Workflow, statement: &Statement) -> Vec<EventInfo> {
     let answered = |service: &str| format!("{service} has answered");
     let own = match &statement.activity {
         Activity::MayFail(service) => Some(answered(service)),
+        Activity::Reply if workflow.until_reply => Some("the run has replied".into()),
         copies if copies.is_opaque() => Some("all copies have ended".into()),
         _ => None,
     };

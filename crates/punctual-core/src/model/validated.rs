@@ -121,6 +121,6 @@ impl Model {
 
     /// The events that move a run on, in source order.
     pub fn events(&self) -> Vec<EventInfo> {
-        reported(&self.workflow.body).flat_map(events).collect()
+        reported(&self.workflow.body).flat_map(|it| events(&self.workflow, it)).collect()
     }
 }

@@ -137,6 +137,11 @@ impl Burst<'_, '_> {
                 arm
             }
             (NodeKind::Copies { .. }, _) => {
+                // The copies go on after a bad activity.
+                if let Some(bad) = arm.map(|arm| arm + 1).filter(|&it| program.node(it).bad) {
+                    self.run.bad.get_or_insert(bad);
+                    return None;
+                }
                 self.cancel(node, node..node, true, Some(arm.unwrap_or(program.node(node).end)));
                 arm
             }

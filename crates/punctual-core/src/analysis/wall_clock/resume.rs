@@ -247,9 +247,11 @@ impl BoundBuilder<'_> {
         let outcomes = self.resume_block(now, body, input);
         let last =
             since.latest.map(|start| start.saturating_add(limit.latest).max(now.facts.elapsed));
+        let up = self.latest_after(now, since, limit.latest, id, StepKind::Timer);
         let expiry = Expiry {
             start: since.earliest,
-            limit: self.latest_after(now, since, limit.latest, id, StepKind::Timer),
+            limit: up,
+            cut: up,
             is_punctual: since.is_exact() && limit.is_exact(),
             spent: now.most_since(since),
             last_floor: last.unwrap_or(Time::from_nanos(u64::MAX)),

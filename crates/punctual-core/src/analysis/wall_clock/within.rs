@@ -16,6 +16,8 @@ pub(super) struct Expiry {
     pub(super) start: Time,
     /// The body has ended or been cancelled by then.
     pub(super) limit: Expr,
+    /// The same time, as the end of a body that is not cancelled.
+    pub(super) cut: Expr,
     /// Whether it fires at `limit` and no sooner.
     pub(super) is_punctual: bool,
     /// The most that the timer has run already.
@@ -40,9 +42,17 @@ impl BoundBuilder<'_> {
         let (start, probe) =
             (!untouched || path.end != Expr::ZERO).then(|| self.probe(body, &path)).unzip();
         let time = self.graph.fixed(limit.latest, origin(id, StepKind::Timer));
+        // A critical path should show an attempt that ends at the last moment as its call.
+        let cut = match *self.program.statements(body) {
+            [call] if self.program.arms(call).next().is_some() => {
+                self.graph.fixed(limit.latest, origin(call, StepKind::Call))
+            }
+            _ => time,
+        };
         let expiry = Expiry {
             start: start.filter(|_| limit.earliest != Time::ZERO).unwrap_or_default(),
             limit: self.graph.sum(path.end, time),
+            cut: self.graph.sum(path.end, cut),
             is_punctual: untouched && limit.is_exact(),
             spent: Time::ZERO,
             last_floor: path.floor.saturating_add(limit.latest),
@@ -87,7 +97,7 @@ impl BoundBuilder<'_> {
         let lengths = self.lengths(&outcomes, expiry.probe.as_deref());
         outcomes.retain(|outcome| outcome.floor <= expiry.last_floor);
         for outcome in outcomes.iter_mut().filter(|outcome| outcome.exit != Exit::Bad) {
-            outcome.end = self.graph.min(outcome.end, expiry.limit);
+            outcome.end = self.graph.min(outcome.end, expiry.cut);
         }
         // Where firing early counts as a failure, firing at the end of the range still does not.
         let is_failure = program.rules.is_failure(otherwise);
