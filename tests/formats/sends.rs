@@ -111,6 +111,8 @@ fn parallel_waits_cannot_share_a_send() {
         "retry attempts 2 { [? | ?] ! invoke A }",
     ];
     assert_all(&cases, &["two parallel branches compete for one send to `S`"]);
+    let copies = read(expand("! flow 2 times {?}")).unwrap_err().to_string();
+    assert!(copies.contains("each copy waits here") && !copies.contains("after"), "{copies}");
 }
 
 #[test]

@@ -177,7 +177,12 @@ pub(super) fn replaced(service: &str, (new, old): (Span, Span)) -> Problem {
 }
 
 pub(super) fn rivals(service: &str, (second, first): (Span, Span)) -> Problem {
-    Problem::new(format!("two parallel branches compete for one send to {}", quote(service)))
+    let problem =
+        Problem::new(format!("two parallel branches compete for one send to {}", quote(service)));
+    if first.start == second.start {
+        return problem.at(second, "each copy waits here").help("give each copy its own send");
+    }
+    problem
         .at(second, "waits here")
         .at(first, "and here")
         .help("give each branch its own send, or order the branches with `after`")
