@@ -49,6 +49,7 @@ pub(super) struct Engine<'e, 'm, 'a> {
     /// The timeouts so far, if the run must succeed.
     timeouts: Vec<Prospect<'m>>,
     now: Time,
+    /// If the deadline is for that.
     first_reply: Option<Time>,
     calls: usize,
     failures: u32,
@@ -110,10 +111,9 @@ impl<'e, 'm, 'a> Engine<'e, 'm, 'a> {
             self.is_bad = timeout.is_hopeless(&mut self.threads.steps);
             self.count_step()?;
         }
-        let reply = self.first_reply.filter(|_| self.rules.until_reply);
         let Self { has_failed, is_bad, is_cut_off, .. } = self;
         Ok(Ending {
-            at: reply.map_or(at, |it| it.as_nanos().into()),
+            at: self.first_reply.map_or(at, |it| it.as_nanos().into()),
             has_failed,
             is_bad,
             is_cut_off,
@@ -185,7 +185,10 @@ impl<'e, 'm, 'a> Engine<'e, 'm, 'a> {
             }
             Activity::Send(_) => self.after_overhead(thread, label),
             Activity::Reply => {
-                self.first_reply.get_or_insert(self.now);
+                if self.rules.until_reply {
+                    self.first_reply.get_or_insert(self.now);
+                    self.report(thread, label, "");
+                }
                 self.after_overhead(thread, label);
             }
             Activity::Receive(service) => {
