@@ -279,3 +279,39 @@ fn paper_refuses_each_new_statement_and_option_by_name() {
         assert!(error.to_string().contains(name), "{error}");
     }
 }
+
+#[test]
+fn the_time_of_a_timeout_tells_which_attempt_it_ends() {
+    let retry = "L: retry attempts 2, timeout 2s { invoke C } else { wait 100s }";
+    let analysis = workflow(&format!("overhead 100ms; failures 0; {retry}"));
+    assert_eq!(worst(&analysis, "C=1s C.failed@1950ms L.timeout@4s"), "1m44s");
+    assert_eq!(worst(&analysis, "C=1s C.failed@1950ms L.timeout@2s"), "3.1s");
+    let undated = refusal(&analysis, "C=1s C.failed L.timeout +4s");
+    assert!(undated.to_string().contains("how `C.fault` was decided"), "{undated}");
+}
+
+#[test]
+fn an_answer_long_after_a_race_was_won_belongs_to_the_next_round() {
+    let race = "race { branch { invoke A } branch { invoke B } }";
+    let analysis = workflow(&format!("overhead 10ms; repeat 2 {{ {race} }}; wait 1s"));
+    assert_eq!(worst(&analysis, "A=2s B=2s A@1s B@2s"), "3.01s");
+}
+
+#[test]
+fn a_held_fault_can_still_beat_one_that_a_later_event_leads_to() {
+    for first in ["r: race { branch {} branch {} }", r#"r: if "x" {}"#] {
+        let flow = format!("flow {{ branch {{ {first}; throw f }} branch {{ throw g }} }}");
+        let analysis = workflow(&format!("try {{ {flow} }} catch f {{}} catch g {{ wait 9s }}"));
+        let event = if first.contains("race") { "r.branch1@0s" } else { "r.then@0s" };
+        assert_eq!(worst(&analysis, event), "9s");
+    }
+}
+
+#[test]
+fn an_event_after_a_race_implies_its_end_but_no_reply_of_a_rival() {
+    let analysis = workflow("race { branch { exit } branch {} }; w: wait 1s");
+    assert_eq!(worst(&analysis, "w@1s"), "1s");
+    let analysis = workflow("until reply; race { branch { reply } branch {} }; w: wait 3s");
+    refusal(&analysis, "w@3s");
+    assert_eq!(worst(&analysis, "race.branch2@0s w@3s"), "3s");
+}

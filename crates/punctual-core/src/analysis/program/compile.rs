@@ -156,7 +156,8 @@ impl<'a> Compiler<'a> {
                 self.opaque_copies(id, label, body)
             }
             // The slowest copy stands for all.
-            Activity::Copies { body, .. } => {
+            Activity::Copies { count, body } => {
+                self.rules.copied.extend((*count > 1).then_some(id));
                 NodeKind::Flow(vec![Branch { body: self.block(body, id), after: Vec::new() }])
             }
             Activity::Retry(retry) => self.retry(id, label, retry),

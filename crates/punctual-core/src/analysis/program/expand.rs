@@ -46,6 +46,7 @@ impl<'a> Compiler<'a> {
     }
 
     pub(super) fn retry(&mut self, id: NodeId, label: &str, retry: &'a Retry) -> NodeKind {
+        self.rules.weighs_ties = true;
         let delays = retry.delays();
         let mut done = None;
         let body = self.filled(id, "", |it, block| {
@@ -124,6 +125,7 @@ impl<'a> Compiler<'a> {
         needed: u64,
         branches: &'a [model::Branch],
     ) -> NodeKind {
+        self.rules.weighs_ties = true;
         let flow = |it: &mut Self, flow| {
             let branch = |(number, branch): (u32, &'a model::Branch)| {
                 let body = it.filled(flow, "", |it, body| {

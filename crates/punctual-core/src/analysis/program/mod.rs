@@ -185,6 +185,17 @@ impl Program {
         self.variables[variable as usize].0.is_empty()
     }
 
+    /// Whether the node runs several copies of its body.
+    pub(super) fn has_copies(&self, id: NodeId) -> bool {
+        matches!(self.kind(id), NodeKind::Copies { .. })
+            || self.rules.copied.binary_search(&id).is_ok()
+    }
+
+    /// The innermost race that holds the node.
+    pub(super) fn race_around(&self, id: NodeId) -> Option<NodeId> {
+        self.ancestors(id).skip(1).find(|&outer| matches!(self.kind(outer), NodeKind::Race { .. }))
+    }
+
     /// The branches of a flow, or of the flow of a race.
     pub(super) fn branches(&self, id: NodeId) -> &[Branch] {
         match self.kind(id) {

@@ -20,6 +20,12 @@ pub(in crate::analysis) struct Rules {
     /// Every timer of the program includes this already.
     pub(in crate::analysis) lateness: Time,
     pub(in crate::analysis) default_time: Option<Time>,
+    /// Whether a run tries every order of its held steps, and refuses an event that fits several.
+    /// That matters with retries, races and the rules above. Other runs take the first order that
+    /// fits, which leaves them the most rounds.
+    pub(in crate::analysis) weighs_ties: bool,
+    /// The flows in which the slowest of several copies stands for all; sorted.
+    pub(super) copied: Vec<NodeId>,
     /// The blocks that count as one failure when a run enters them; sorted.
     pub(super) failing: Vec<NodeId>,
 }
@@ -34,6 +40,8 @@ impl Rules {
             overhead: options.overhead.unwrap_or_default(),
             lateness: options.lateness.unwrap_or_default(),
             default_time: workflow.default_time,
+            weighs_ties: options.failures.is_some() || options.must_succeed || options.until_reply,
+            copied: Vec::new(),
             failing: Vec::new(),
         }
     }

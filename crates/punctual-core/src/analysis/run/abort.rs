@@ -10,7 +10,7 @@ use crate::model::Time;
 
 impl Burst<'_, '_> {
     /// Raises a fault, exits, or ends a branch of a race. If a parallel branch or a timeout may come
-    /// first, because it began in the same burst or overhead gives it time, the step becomes an open
+    /// first, because it began in the same burst, is held too, or overhead gives it time, the step becomes an open
     /// choice instead. `settled` means that an event has made that choice.
     pub(super) fn abort(&mut self, id: NodeId, settled: bool, at: &mut Moment) -> Option<Task> {
         let program = self.run.program;
@@ -56,7 +56,9 @@ impl Burst<'_, '_> {
         match (self.run.program.kind(outer), self.run.active.get(&outer)) {
             (NodeKind::Flow(branches), Some(entry)) => {
                 let began = entry.count == u64::from(at.burst) + 1;
-                branches.len() > 1 && (began || at.lag != Time::ZERO)
+                let mut others = self.run.leaves_in(self.run.program.range(outer));
+                branches.len() > 1
+                    && (began || at.lag != Time::ZERO || others.any(|it| self.run.is_held_step(it)))
             }
             _ => self.may_expire_now(outer, at),
         }

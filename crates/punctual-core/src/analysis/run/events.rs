@@ -30,12 +30,15 @@ impl Run<'_> {
 
     fn report(&mut self, step: Move, at: Option<Time>) -> Result<(), Refusal> {
         let late = Lateness { at, about_to_start: false, before_check: self.occasion.check };
+        if self.program.rules.weighs_ties && self.occasion.elapsed.is_some() {
+            let settled = self.settled_before(step, at)?;
+            self.choose(settled, at)?;
+        }
         let is_new = self.make_way_for(step, at)?;
         if is_new && !self.is_unreported(step) {
             // Without a time, it came after what led to it. Parallel branches tell nothing.
-            let before = self.active.range(self.program.range(step.node));
-            let known = || before.map(|(_, entry)| entry.since.earliest).max().unwrap_or_default();
-            return Ok(self.take(step, at.unwrap_or_else(known), at)?);
+            let earliest = at.unwrap_or_else(|| self.last_start_inside(step.node));
+            return Ok(self.take(step, earliest, at)?);
         }
         let Some(passage) = self.journal.as_mut().and_then(|it| it.passed.get_mut(&step)) else {
             return self.redate_old_step(step.node, late);
@@ -68,11 +71,16 @@ impl Run<'_> {
             Err(Refusal::Impossible) if skipped(self) => return Ok(false),
             choices => choices?,
         };
+        self.choose(choices, at).map(|()| true)
+    }
+
+    /// Makes open choices, each at some time from when it was opened up to `at`.
+    fn choose(&mut self, choices: Vec<Move>, at: Option<Time>) -> Result<(), Refusal> {
         for choice in choices {
             let opened = self.active.get(&choice.node).map(|entry| entry.since.earliest);
             self.take(choice, opened.unwrap_or_default(), at)?;
         }
-        Ok(true)
+        Ok(())
     }
 
     /// Whether the run accepts an event for this step as it is, without making any choice first.

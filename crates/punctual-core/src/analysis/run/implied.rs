@@ -93,7 +93,12 @@ impl Run<'_> {
                 .find(|&leaf| self.is_choice(leaf) && !program.run_in_parallel(leaf, target))
         };
         let ways = around.or_else(before).into_iter().flat_map(|leaf| self.moves_of(leaf));
-        ways.filter(|choice| choice.way != Way::Timeout).collect()
+        let mut ways = Vec::from_iter(ways.filter(|choice| choice.way != Way::Timeout));
+        if around.is_none() && program.rules.weighs_ties {
+            let rivals = self.held_before(target).into_iter().filter(|it| !ways.contains(it));
+            ways.extend(Vec::from_iter(rivals));
+        }
+        ways
     }
 
     /// A bad activity in `range` that an open choice there may have led to without any wait.

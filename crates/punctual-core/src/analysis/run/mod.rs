@@ -23,6 +23,7 @@ mod overdue;
 mod redate;
 mod report;
 mod steps;
+mod ties;
 mod times;
 mod unseen;
 

@@ -46,11 +46,10 @@ impl Run<'_> {
         calls
     }
 
-    /// The services that `id` calls, if it is a flow of copies that the run does not follow.
+    /// The services that `id` calls, if it is a flow of copies. Some copy may be at any of them.
     fn calls_of_copies(&self, id: NodeId) -> impl Iterator<Item = ServiceId> {
         let program = self.program;
-        let is_opaque = matches!(program.kind(id), NodeKind::Copies { .. });
-        let inside = if is_opaque { program.range(id) } else { id..id };
+        let inside = if program.has_copies(id) { program.range(id) } else { id..id };
         inside.flat_map(|it| program.awaited_by(it).chain(program.messages_of(it)))
     }
 

@@ -9,7 +9,7 @@ use super::builder::BoundBuilder;
 use super::caveat::Caveat;
 use super::path::{Exit, Path, latest};
 use super::tally::Tally;
-use crate::analysis::program::{NodeId, NodeKind, ROOT};
+use crate::analysis::program::{NodeId, ROOT};
 use crate::constraint::Expr;
 
 /// The groups of one size.
@@ -79,10 +79,7 @@ impl BoundBuilder<'_> {
     /// Raises a fault at the node `id`. One that nothing catches is on its way to the root for as
     /// long as it is inside a race, which may go on without its branch.
     pub(super) fn throw(&mut self, id: NodeId, handler: Option<NodeId>, path: &mut Path) {
-        let program = self.program;
-        let is_race = |outer| matches!(program.kind(outer), NodeKind::Race { .. });
-        let handler =
-            handler.or_else(|| program.ancestors(id).skip(1).any(is_race).then_some(ROOT));
+        let handler = handler.or_else(|| self.program.race_around(id).map(|_| ROOT));
         path.exit = handler.map_or(Exit::Stop, Exit::Fault);
         path.blame(&mut self.graph);
     }
