@@ -94,9 +94,19 @@ pub fn without_faults() -> ImportOptions {
 
 /// Checks a whole file after these events, each written `name@time`.
 pub fn check(file: &str, options: &ImportOptions, events: &[&str]) -> Check {
+    check_with(file, options, events, |_| {})
+}
+
+pub fn check_with(
+    file: &str,
+    options: &ImportOptions,
+    events: &[&str],
+    change: impl FnOnce(&mut Options),
+) -> Check {
     let source = read_with(file, options).unwrap_or_else(|error| panic!("{error}\n{file}"));
     let mut settings = Options::default();
     (settings.deadline, settings.max_states) = (Some("1000d".parse().unwrap()), Some(200));
+    change(&mut settings);
     let analysis = Analysis::synthesize(&source.model, &settings).unwrap();
     let mut query = Query::default();
     let second = Time::from_millis(1_000);

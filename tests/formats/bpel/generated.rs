@@ -67,4 +67,14 @@ proptest! {
             prop_assert!(check(&text, &options, &[]).worst_case.is_some());
         }
     }
+
+    /// No failure at all is no faster than a process that cannot fail, and more are never faster.
+    #[test]
+    fn a_limit_on_failures_lies_between_none_and_all(activities in activities()) {
+        let text = process(&activities.replace('§', ""));
+        let with = |most| check_with(&text, &usual(), &[], |it| it.failures = most).worst_case;
+        let none = check_with(&text, &without_faults(), &[], |it| it.failures = Some(0)).worst_case;
+        let worst = [none, with(Some(0)), with(Some(1)), with(None)];
+        prop_assert!(worst.is_sorted(), "{worst:?}");
+    }
 }

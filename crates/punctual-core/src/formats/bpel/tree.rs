@@ -300,6 +300,10 @@ impl BitOrAssign for Contents {
 }
 
 impl Step {
+    pub(super) fn handles_faults(&self) -> bool {
+        matches!(&self.kind, Construct::Scope(scope) if !scope.catches.is_empty())
+    }
+
     /// What the labels of the statements that are added for it start with.
     pub(super) fn stem(&self) -> &str {
         match (&self.kind, &self.name) {

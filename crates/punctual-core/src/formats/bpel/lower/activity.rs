@@ -95,7 +95,9 @@ impl Lowerer<'_, '_> {
         if count > 0 {
             let pause = self.added(id, "pause", Activity::Wait(Timer::exactly(pause)));
             let body = vec![pause, self.added(id, "again", call)];
-            block.push(self.added(id, "retry", Activity::Repeat { count, up_to: true, body }));
+            let retry = self.added(id, "retry", Activity::Repeat { count, up_to: true, body });
+            self.marks.failures.insert(retry.label.clone());
+            block.push(retry);
         }
         self.may_fail(id, Cause::Call, block);
     }

@@ -85,6 +85,8 @@ fn restart_waits(block: &mut Block) {
 pub(super) struct Deferred {
     faults: IndexSet<String>,
     exits: bool,
+    /// The labels of the `try` statements that put off faults.
+    tries: Vec<String>,
 }
 
 impl Lowerer<'_, '_> {
@@ -103,7 +105,11 @@ impl Lowerer<'_, '_> {
 
     /// The block, or nothing.
     pub(super) fn perhaps(&mut self, id: Id, role: &str, test: &str, block: Block) -> Block {
-        if is_quiet(&block) { block } else { self.one_of(id, role, test, vec![block, Vec::new()]) }
+        if !is_quiet(&block) {
+            return self.one_of(id, role, test, vec![block, Vec::new()]);
+        }
+        self.marks.doubt_replies(&block);
+        block
     }
 
     pub(super) fn throwing(&mut self, id: Id, fault: String) -> Block {
@@ -113,7 +119,11 @@ impl Lowerer<'_, '_> {
     /// Throws one of the faults.
     pub(super) fn throw_one(&mut self, id: Id, faults: IndexSet<String>) -> Block {
         let arms = faults.into_iter().map(|fault| self.throwing(id, fault)).collect();
-        self.one_of(id, "rethrow", "it is this fault", arms)
+        let block = self.one_of(id, "rethrow", "it is this fault", arms);
+        self.marks
+            .rethrows
+            .extend(block.first().filter(|it| !stops(it)).map(|it| it.label.clone()));
+        block
     }
 
     /// `try` with one handler, for this fault or for any.
@@ -179,7 +189,10 @@ impl Lowerer<'_, '_> {
     /// Makes a block end normally where it would throw or exit, so that it cuts nothing short that
     /// a real run may have done by then. [`Self::catch_up`] makes up for it.
     pub(super) fn defer(&mut self, id: Id, block: &mut Block, deferred: &mut Deferred) {
-        deferred.faults.extend(escaping(block));
+        self.marks.doubt_replies(block);
+        let faults = escaping(block);
+        let throws = !faults.is_empty();
+        deferred.faults.extend(faults);
         if statements(block).any(|it| it.activity == Activity::Exit) {
             deferred.exits = true;
             let exit = self.names.fresh("exit");
@@ -191,6 +204,7 @@ impl Lowerer<'_, '_> {
             pass_through(block, &exit);
         }
         self.swallow(id, block);
+        deferred.tries.extend(block.first().filter(|_| throws).map(|it| it.label.clone()));
     }
 
     /// Makes a block end normally where it would throw.
@@ -201,13 +215,21 @@ impl Lowerer<'_, '_> {
     }
 
     /// A choice to throw one of the deferred faults now, to exit, or to go on.
-    pub(super) fn catch_up(&mut self, id: Id, Deferred { faults, exits }: Deferred) -> Block {
+    pub(super) fn catch_up(
+        &mut self,
+        id: Id,
+        Deferred { faults, exits, tries }: Deferred,
+    ) -> Block {
         let mut arms: Vec<Block> = faults.into_iter().map(|it| self.throwing(id, it)).collect();
         if exits {
             arms.push(vec![self.added(id, "exit", Activity::Exit)]);
         }
         arms.push(Vec::new());
-        self.one_of(id, "stopped", "a part has thrown or exited", arms)
+        let block = self.one_of(id, "stopped", "a part has thrown or exited", arms);
+        if let Some(choice) = block.first() {
+            self.marks.deferrals.extend(tries.into_iter().map(|it| (it, choice.label.clone())));
+        }
+        block
     }
 }
 

@@ -133,6 +133,10 @@ impl Lowerer<'_, '_> {
                  of their scope's activity.",
             );
             let instances = self.together(id, "events", handlers.instances, false);
+            if !blocks::escaping(&instances).is_empty() {
+                // A real instance may throw before the activity has replied.
+                self.marks.doubt_replies(&body);
+            }
             if may_not_end {
                 body = self.interrupted(id, scope, body, &instances);
             }
@@ -163,11 +167,14 @@ impl Lowerer<'_, '_> {
         let faults = blocks::escaping(instances);
         if !faults.is_empty() {
             let otherwise = self.throw_one(id, faults);
-            body = vec![self.added(
-                id,
-                "interrupt",
-                Activity::Within { limit: ANY_TIME, body, otherwise },
-            )];
+            let within = Activity::Within { limit: ANY_TIME, body, otherwise };
+            body = vec![self.added(id, "interrupt", within)];
+            let throws = Contents::STOP.or(Contents::COMPENSATE).or(Contents::FAILS);
+            let mut recurring =
+                scope.events.iter().filter(|it| matches!(it.0, Trigger::Recurring(..)));
+            if !recurring.any(|(_, handler)| self.tree[*handler].holds.any(throws)) {
+                self.marks.failures.insert(body[0].label.clone());
+            }
         }
         if scope.events.iter().any(|(_, handler)| self.tree[*handler].holds.any(Contents::BAD)) {
             let mut bad = self.added(id, "event_bad", Activity::Empty);

@@ -9,10 +9,30 @@ use indexmap::IndexMap;
 use super::{Lowerer, blocks};
 use crate::formats::bpel::fault::{Catch, Cause, Fault, Faults};
 use crate::formats::bpel::tree::Id;
-use crate::model::{Activity, Block, Condition, Handler};
+use crate::model::{Activity, Block, Condition, Handler, Statement};
 
 /// How far back a choice to fail is looked for, which keeps the cost linear.
 const LOOK_BACK: usize = 64;
+
+/// What a run needs for a step to fail.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Need {
+    /// The file alone can make it fail, so that cannot be assumed away.
+    Nothing,
+    /// A failure, but perhaps one that has already been counted.
+    AnyFailure,
+    OwnFailure,
+}
+
+impl Need {
+    pub(super) fn of(is_certain: bool, may_follow: bool) -> Self {
+        match (is_certain, may_follow) {
+            (true, _) => Self::Nothing,
+            (_, true) => Self::AnyFailure,
+            _ => Self::OwnFailure,
+        }
+    }
+}
 
 /// A scope with fault handlers, while its activity is lowered.
 pub(super) struct Frame<'a> {
@@ -122,12 +142,13 @@ impl<'a> Lowerer<'a, '_> {
     }
 
     pub(super) fn may_fail(&mut self, id: Id, cause: Cause, block: &mut Block) {
-        self.fail(id, cause, false, block);
+        self.fail(id, cause, Need::OwnFailure, block);
     }
 
     /// Lets a step fail here, if that can make the run later. One choice serves all that can fail
-    /// at one instant. A fault that `is_certain` from the file cannot be assumed away.
-    pub(super) fn fail(&mut self, id: Id, cause: Cause, is_certain: bool, block: &mut Block) {
+    /// at one instant.
+    pub(super) fn fail(&mut self, id: Id, cause: Cause, need: Need, block: &mut Block) {
+        let is_certain = need == Need::Nothing;
         let exits = cause == Cause::Engine && self.tree[id].setting.exits_on_standard_fault;
         let counts = if is_certain { self.watched[cause as usize] } else { self.is_watched(cause) };
         if exits || !counts {
@@ -135,19 +156,25 @@ impl<'a> Lowerer<'a, '_> {
         }
         let mut recent = block.iter().rev().take(LOOK_BACK);
         let last = recent.find(|&it| !blocks::is_quiet(std::slice::from_ref(it)));
-        let checked = last.and_then(|it| self.checks.get(&it.label));
-        if !checked.is_some_and(|&other| other == cause || other == Cause::Call) {
+        let serves = |it: &&Statement| {
+            self.checks.get(&it.label).is_some_and(|&other| other == cause || other == Cause::Call)
+        };
+        if let Some(check) = last.filter(serves) {
+            if need != Need::OwnFailure {
+                self.marks.failures.remove(&check.label);
+            }
+        } else {
             if cause != Cause::Call && self.is_watched(cause) {
                 self.import.assume(
                     "An assignment, a condition, a join or an exchange of messages may fail.",
                 );
             }
-            self.check(id, cause, block);
+            self.check(id, cause, need, block);
         }
     }
 
     /// The choice by which a step fails.
-    pub(super) fn check(&mut self, id: Id, cause: Cause, block: &mut Block) {
+    pub(super) fn check(&mut self, id: Id, cause: Cause, need: Need, block: &mut Block) {
         if blocks::has_stopped(block) {
             return;
         }
@@ -156,16 +183,24 @@ impl<'a> Lowerer<'a, '_> {
         let condition = Condition::Unknown("it has failed".into());
         let check = self.added(id, "fault", Activity::If { condition, then, otherwise });
         self.checks.insert(check.label.clone(), cause);
+        self.marks.failures.extend((need == Need::OwnFailure).then(|| check.label.clone()));
         block.push(check);
     }
 
     /// Drops the choices to fail at the very end of a block, where `is_moot` holds for their fault.
-    pub(super) fn drop_last_checks(&self, block: &mut Block, is_moot: impl Fn(&str) -> bool) {
-        let mut kept = Vec::new();
+    /// Returns how many statements at the end they could have skipped.
+    pub(super) fn drop_last_checks(
+        &self,
+        block: &mut Block,
+        is_moot: impl Fn(&str) -> bool,
+    ) -> usize {
+        let (mut kept, mut skipped) = (Vec::new(), 0);
         while let Some(last) = block.pop() {
             let alone = std::slice::from_ref(&last);
             let is_check = self.checks.contains_key(&last.label);
-            if !(is_check && blocks::escaping(alone).iter().all(|fault| is_moot(fault))) {
+            if is_check && blocks::escaping(alone).iter().all(|fault| is_moot(fault)) {
+                skipped = kept.len();
+            } else {
                 let is_quiet = blocks::is_quiet(alone);
                 kept.push(last);
                 if !is_quiet {
@@ -174,6 +209,7 @@ impl<'a> Lowerer<'a, '_> {
             }
         }
         block.extend(kept.into_iter().rev());
+        skipped
     }
 }
 

@@ -2,9 +2,11 @@
 
 use super::Lowerer;
 use super::blocks::{self, Deferred};
+use super::faults::Need;
 use crate::formats::bpel::fault::Cause;
-use crate::formats::bpel::tree::{Contents, Count, Id, Loop, LoopStyle};
+use crate::formats::bpel::tree::{Contents, Count, Id, Loop, LoopStyle, Step};
 use crate::formats::lenient;
+use crate::model::tree::statements;
 use crate::model::{Activity, Block};
 
 impl Lowerer<'_, '_> {
@@ -13,7 +15,7 @@ impl Lowerer<'_, '_> {
         let is_open = matches!(repeat.count, Count::Open { .. });
         let fails = repeat.fails || repeat.needs > count;
         if is_open || repeat.completes_early {
-            self.fail(id, Cause::Engine, fails, block);
+            self.fail(id, Cause::Engine, Need::of(fails, false), block);
         }
         if repeat.style == LoopStyle::Parallel && count > 0 {
             self.parallel(id, repeat, count, label, block);
@@ -25,6 +27,10 @@ impl Lowerer<'_, '_> {
                 _ => {}
             }
             let never_ends = repeat.is_endless && !self.has_way_out(id, &body);
+            if repeat.is_endless && !self.tree[id].holds.any(Contents::STOP) {
+                // The bound says that a fault ends the loop, so no limit may rule that out.
+                statements(&body).for_each(|it| _ = self.marks.failures.remove(&it.label));
+            }
             if is_open {
                 self.import.draft.assumed_loops.insert(label.clone());
             }
@@ -36,7 +42,10 @@ impl Lowerer<'_, '_> {
             block.extend(self.catch_up(id, deferred));
         }
         if repeat.completes_early {
-            self.fail(id, Cause::Engine, fails, block);
+            // An item that has handled a failure may not count as completed.
+            let may_follow = repeat.style != LoopStyle::Retried
+                && self.tree.steps[id..self.tree[id].end].iter().any(Step::handles_faults);
+            self.fail(id, Cause::Engine, Need::of(fails, may_follow), block);
         }
     }
 

@@ -12,6 +12,7 @@ mod events;
 mod faults;
 mod flow;
 mod loops;
+mod marks;
 mod probe;
 mod schedule;
 mod scope;
@@ -27,6 +28,7 @@ use super::tree::{Id, ROOT, Tree};
 use crate::formats::options::push_bad;
 use crate::model::limits::PARTS;
 use crate::model::{Activity, Block, Condition, Operand, Problem, Statement, Value, deeper};
+use faults::Need;
 
 /// A step, and the most instances of it that a run can have at once.
 type Instances = (Id, u64);
@@ -47,6 +49,8 @@ pub(super) fn process(tree: &Tree, import: &mut Import) -> Result<(), Problem> {
         names: Names::default(),
         uncaught: FxHashMap::default(),
         checks: FxHashMap::default(),
+        marks: marks::Marks::default(),
+        faults_decide_links: tree.steps.iter().any(|step| step.crossed && step.handles_faults()),
         timeouts: FxHashSet::default(),
         flags: FxHashMap::default(),
         reported: FxHashSet::default(),
@@ -56,12 +60,14 @@ pub(super) fn process(tree: &Tree, import: &mut Import) -> Result<(), Problem> {
     };
     let mut body = lowerer.block(ROOT);
     lowerer.keep_unreached(&mut body);
-    if let Some(problem) = lowerer.past_limit {
+    let Lowerer { past_limit, marks, names, .. } = lowerer;
+    if let Some(problem) = past_limit {
         return Err(problem);
     }
     let assumptions = callbacks::send_for_waits(&mut body, &import.partners)?;
     import.assumptions.extend(assumptions);
     import.draft.workflow.body = body;
+    marks.apply(&mut import.draft, names);
     Ok(())
 }
 
@@ -90,6 +96,9 @@ struct Lowerer<'a, 'o> {
     uncaught: FxHashMap<String, String>,
     /// The labels of the choices by which something may fail.
     checks: FxHashMap<String, Cause>,
+    marks: marks::Marks,
+    /// Whether a link crosses a scope that handles faults, so that one failure can fail a join too.
+    faults_decide_links: bool,
     /// The alarm handlers whose label a timeout has taken.
     timeouts: FxHashSet<Id>,
     /// For a scope, the variable that says that it can be compensated.
@@ -124,7 +133,10 @@ impl Lowerer<'_, '_> {
         self.leave(id, &mut body);
         let condition = match self.tree[id].join.as_ref().and_then(|join| join.value) {
             Some(truth) => constant(truth),
-            None if blocks::is_quiet(&body) => return block.append(&mut body),
+            None if blocks::is_quiet(&body) => {
+                self.marks.doubt_replies(&body);
+                return block.append(&mut body);
+            }
             None => Condition::Unknown("the join condition holds".into()),
         };
         self.import.assume(
@@ -163,8 +175,11 @@ impl Lowerer<'_, '_> {
     fn enter(&mut self, id: Id, block: &mut Block) {
         let Some(join) = &self.tree[id].join else { return };
         match join.value {
-            None => self.fail(id, Cause::Join, join.without_faults == Some(false), block),
-            Some(false) => self.check(id, Cause::Join, block),
+            None => {
+                let need = Need::of(join.without_faults == Some(false), self.faults_decide_links);
+                self.fail(id, Cause::Join, need, block);
+            }
+            Some(false) => self.check(id, Cause::Join, Need::Nothing, block),
             Some(true) => {}
         }
     }
