@@ -8,8 +8,8 @@ use crate::api::duration;
 use crate::cli::args;
 use crate::cli::error::{Error, Result};
 use crate::cli::io::{file, output};
-use crate::{Model, Time, proto, to_ltc};
-use punctual_core::internal::Workflow;
+use crate::{Time, proto};
+use punctual_core::internal::convert;
 
 /// Print a workflow in Punctual's own language, .ltc
 #[derive(Args)]
@@ -27,18 +27,11 @@ pub(in crate::cli) struct Convert {
 pub(super) fn run(args: &Convert) -> Result<()> {
     let options =
         proto::AnalysisOptions { deadline: args.deadline.map(duration), ..Default::default() };
-    let source = file::read(&file::request(&args.file, options, &args.import)?)?.source;
-    for assumption in &source.assumptions {
+    let request = file::request(&args.file, options, &args.import)?;
+    let parsed = file::read(&request)?;
+    for assumption in &parsed.source.assumptions {
         output::remark(format_args!("assumed: {assumption}"));
     }
-    let mut model = source.model;
-    if args.deadline.is_some() {
-        let workflow = Workflow { deadline: args.deadline, ..model.workflow().clone() };
-        model = Model::new(workflow).map_err(|problems| {
-            Error::new(
-                Vec::from_iter(problems.into_iter().map(|problem| problem.message)).join("\n"),
-            )
-        })?;
-    }
-    output::print(to_ltc(&model))
+    let text = convert(&request.file_name, &request.source, &parsed.import_options, args.deadline);
+    output::print(text.map_err(|error| Error::new(error.to_string()))?)
 }

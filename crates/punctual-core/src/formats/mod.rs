@@ -3,6 +3,7 @@
 mod asl;
 mod bounds;
 mod bpel;
+mod convert;
 pub(crate) mod decode;
 pub(crate) mod hint;
 pub(crate) mod lenient;
@@ -21,6 +22,7 @@ use serde::{Deserialize, Serialize};
 use crate::model::{Model, Problem, Span, Time, Workflow};
 pub(crate) use asl::NO_TIMEOUT;
 pub(crate) use bounds::FOREVER;
+pub use convert::convert;
 #[cfg(feature = "z3")]
 pub(crate) use ltc::condition_text;
 use render::Severity;
@@ -128,6 +130,17 @@ pub fn read_for(
     options: &ImportOptions,
     deadline: Option<Time>,
 ) -> Result<Source, ReadError> {
+    read_as(file_name, bytes, options, deadline, asl::Form::Detailed)
+}
+
+/// [`read_for`], with this form for the detailed model of a state machine.
+fn read_as(
+    file_name: &str,
+    bytes: &[u8],
+    options: &ImportOptions,
+    deadline: Option<Time>,
+    detail: asl::Form,
+) -> Result<Source, ReadError> {
     let decoded = decode::decode(bytes);
     let render = |severity, problems| render::render(file_name, &decoded.text, severity, problems);
     let refuse = |problems| ReadError { diagnostics: render(Severity::Error, problems) };
@@ -137,7 +150,7 @@ pub fn read_for(
     let format = detect(&decoded.text).map_err(|problem| refuse(vec![problem]))?;
     let draft = match format {
         Format::Ltc => ltc::parse(&decoded.text),
-        Format::Asl => asl::import(&decoded.text, options, deadline),
+        Format::Asl => asl::import(&decoded.text, options, deadline, detail),
         Format::Bpel => bpel::import(&decoded.text, options),
     };
     let mut draft = draft.map_err(refuse)?;

@@ -155,6 +155,11 @@ impl<'t> Scopes<'t> {
         })
     }
 
+    /// Whether an error that leaves the current state can meet rules further out.
+    pub(super) fn has_outer_rules(&self) -> bool {
+        self.around(self.stack.len() - 1).is_some()
+    }
+
     /// The nearest scope outside `level` that does anything about errors.
     fn around(&self, level: usize) -> Option<usize> {
         let handles =

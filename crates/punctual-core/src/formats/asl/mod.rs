@@ -33,25 +33,28 @@ const UNCAUGHT: &str = "failure";
 
 /// A model of a state machine.
 #[derive(Clone, Copy, PartialEq)]
-enum Form {
+pub(super) enum Form {
     /// Takes every shortcut that is safe while any call may fail at any time. Stores hold ids of
     /// its states, so its shape must not change.
     Coarse,
     /// Marks each failure and each step of the engine, and lets a timeout lead only where it can.
     /// It accepts the events that are listed for the coarse one.
     Detailed,
+    /// The detailed one, with a `retry` statement wherever a retry is one.
+    Readable,
 }
 
 pub(super) fn import(
     text: &str,
     options: &ImportOptions,
     deadline: Option<Time>,
+    detail: Form,
 ) -> Result<Draft, Vec<Problem>> {
     let tree = syntax::parse(text).map_err(|problem| vec![problem])?;
     let (definition, remarks) = definition::read(&tree)?;
     let mut draft = lower(&definition, options, Form::Coarse)?;
     if draft.errors.is_empty() {
-        draft.detail = Some(Box::new(lower(&definition, options, Form::Detailed)?));
+        draft.detail = Some(Box::new(lower(&definition, options, detail)?));
     }
     let warnings = warnings::warnings(&definition, deadline, !options.lenient);
     draft.warnings.extend(remarks.into_iter().chain(warnings));

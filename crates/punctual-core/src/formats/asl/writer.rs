@@ -127,6 +127,11 @@ impl<'t> Writer<'t> {
         self.labels.fresh(origin.dot(part), suffixes)
     }
 
+    /// Keeps `state.part` for events of the state's own statement, and tells whether all were free.
+    pub(super) fn reserve_events(&mut self, origin: Origin, parts: &[&str]) -> bool {
+        parts.iter().all(|part| self.labels.taken.insert(format!("{}.{part}", origin.name)))
+    }
+
     /// The name of a fault of its own.
     pub(super) fn fault(&mut self, origin: Origin, part: &str) -> String {
         self.symbols.fresh(origin.dot(part), &[])

@@ -134,7 +134,20 @@ impl Lowering<'_> {
         if is_shared && (1..=NUMBERED_RETRIES).contains(&retries) {
             let last = self.counter(origin, "delay", setup);
             delay = self.count_through(origin, counter, vec![Block::new(); numbered]);
-            delay.extend(self.skipping(origin, schedules, timers, [counter, &last], counts));
+            let mut errors = counter.to_owned();
+            if let Some(Timeouts { flag, .. }) = &counts.timeouts {
+                errors = self.counter(origin, "errors", setup);
+                let then = self.count_through(origin, &errors, vec![Block::new(); numbered]);
+                let arm = (String::new(), equals(flag, 0), then);
+                delay.extend(self.writer.cases(origin, vec![arm], Block::new()));
+            }
+            delay.extend(self.skipping(
+                origin,
+                schedules,
+                timers,
+                [counter, &errors, &last],
+                counts,
+            ));
             used_up = Condition::Any(vec![used_up, equals(&last, numbered)]);
         } else {
             for delays in schedules.values().filter(|_| is_shared) {
@@ -147,13 +160,14 @@ impl Lowering<'_> {
         (used_up, numbered, delay)
     }
 
-    /// A choice of one of the `timers` that comes after the `last` one taken.
+    /// A choice of one of the `timers` that comes after the `last` one taken. `errors` counts the
+    /// retries that did not follow a timeout.
     fn skipping(
         &mut self,
         origin: Origin,
         schedules: &IndexMap<usize, Delays>,
         timers: Vec<Timer>,
-        [counter, last]: [&str; 2],
+        [counter, errors, last]: [&str; 3],
         counts: &Counts,
     ) -> Block {
         let mut owners = Vec::new();
@@ -167,7 +181,8 @@ impl Lowering<'_> {
         for ((mut wait, (_, turn, retrier)), place) in waits.into_iter().zip(owners).zip(1..) {
             let mut is_due = compare(counter, Comparison::AtLeast, turn);
             if let Some(timeouts) = counts.timeouts.as_ref().filter(|it| it.retrier != retrier) {
-                let is_own = Condition::All(vec![is_due, equals(&timeouts.flag, 0)]);
+                let is_turn = compare(errors, Comparison::AtLeast, turn);
+                let is_own = Condition::All(vec![is_turn, equals(&timeouts.flag, 0)]);
                 is_due = Condition::Any(vec![is_own, equals(counter, place)]);
             }
             let is_left = compare(last, Comparison::Less, place);

@@ -11,6 +11,7 @@ mod failures;
 mod items;
 mod map;
 mod retry;
+mod statement;
 mod ways;
 
 use indexmap::{IndexMap, IndexSet};
@@ -66,7 +67,6 @@ impl<'t> Lowering<'t> {
             let state = &machine.states[index];
             self.scopes.enter(state);
             built.graph.nodes[node] = deeper(|| self.state(state, &mut built))?;
-            built.graph.nodes[node].code.splice(..0, self.writer.step(state.into()));
             self.scopes.leave();
             self.writer.spend(1, state.into())?;
             done += 1;
@@ -107,8 +107,9 @@ impl<'t> Lowering<'t> {
         };
         ways.extend(errors.keys().flat_map(Way::given_up));
         let failed = self.data_errors(state).keys().flat_map(Way::given_up).collect();
-        let code = vec![self.writer.state(origin, Activity::Empty)];
-        self.writer.report(&code[0], ENTERED);
+        let entered = self.writer.state(origin, Activity::Empty);
+        self.writer.report(&entered, ENTERED);
+        let code = self.writer.step(origin).into_iter().chain([entered]).collect();
         let mut place = Ways::new(state, built, None);
         let edges = place.fork_or_fail(self, ways, failed);
         Ok(Node { origin, code, edges, takes_time: false })

@@ -10,6 +10,7 @@ use super::attempt::Phase;
 use super::backoff::delays;
 use super::ways::{AttemptGraph, Ways};
 use super::{Lowering, MachineGraph};
+use crate::formats::asl::Form;
 use crate::formats::asl::control::Node;
 use crate::formats::asl::definition::{Amount, State, StateType};
 use crate::formats::asl::writer::{Origin, equals};
@@ -53,7 +54,7 @@ impl<'t> Lowering<'t> {
     pub(super) fn retried(
         &mut self,
         state: &'t State,
-        phases: Vec<Phase>,
+        mut phases: Vec<Phase<'t>>,
         built: &mut MachineGraph<'t>,
     ) -> Result<Node<'t>, Problem> {
         let origin = Origin::from(state);
@@ -62,16 +63,30 @@ impl<'t> Lowering<'t> {
             .flat_map(|outcomes| outcomes.keys().filter_map(|outcome| outcome.retrier))
             .collect();
         if retriers.is_empty() {
+            phases[0].code.splice(..0, self.writer.step(origin));
             return Ok(Ways::new(state, built, None).attempt(self, phases));
         }
         retriers.sort_unstable();
         self.writer.spend(retriers.len() * MAX_DELAYS, origin)?;
         let schedules: IndexMap<usize, Delays> =
             retriers.into_iter().map(|index| (index, self.schedule(state, index))).collect();
+        if let (Form::Readable, [phase], Some((&index, delays))) =
+            (self.writer.form, &mut phases[..], schedules.first().filter(|_| schedules.len() == 1))
+            && self.as_statement(state, phase, (index, delays), built)
+        {
+            // A loop is cut by its ways out. Errors that leave a retried state are none of those.
+            if !self.scopes.has_outer_rules() {
+                return Ok(Ways::new(state, built, None).attempt(self, phases));
+            }
+            let mut round = AttemptGraph::default();
+            let code = self.write_attempt(state, phases, built, &mut round)?;
+            return Ok(Node { origin, code, edges: round.exits, takes_time: true });
+        }
         let retries = schedules.values().map(total).fold(0, u64::saturating_add);
         let exhausted = out_of_retries(state, schedules.keys().copied());
 
-        let (mut code, mut body, mut round) = (Block::new(), Block::new(), AttemptGraph::default());
+        let (mut code, mut body, mut round) =
+            (self.writer.step(origin), Block::new(), AttemptGraph::default());
         if self.writer.is_detailed() {
             self.count_retries(state, &schedules, timed_retrier(&phases), &mut round, &mut code);
         } else if self.keeps_apart(state, &schedules) {
@@ -90,11 +105,7 @@ impl<'t> Lowering<'t> {
             let counter = self.counter(origin, "count", &mut code);
             body = self.in_turn(origin, &counter, turns, last);
         }
-        let first = Ways::new(state, built, Some(&mut round)).attempt(self, phases);
-        let start = round.graph.add(first);
-        self.writer.depth += 1;
-        body.extend(round.graph.write(start, &mut self.writer)?);
-        self.writer.depth -= 1;
+        body.extend(self.write_attempt(state, phases, built, &mut round)?);
         if let Some(counts) = &round.counts {
             code.extend(self.attempts(origin, counts, retries, body));
         } else {
@@ -103,6 +114,21 @@ impl<'t> Lowering<'t> {
             code.push(self.writer.part(origin, "exhausted", exhausted));
         }
         Ok(Node { origin, code, edges: round.exits, takes_time: true })
+    }
+
+    fn write_attempt(
+        &mut self,
+        state: &'t State,
+        phases: Vec<Phase>,
+        built: &mut MachineGraph<'t>,
+        round: &mut AttemptGraph<'t>,
+    ) -> Result<Block, Problem> {
+        let first = Ways::new(state, built, Some(round)).attempt(self, phases);
+        let start = round.graph.add(first);
+        self.writer.depth += 1;
+        let block = std::mem::take(&mut round.graph).write(start, &mut self.writer);
+        self.writer.depth -= 1;
+        block
     }
 
     fn schedule(&mut self, state: &State, index: usize) -> Delays {
