@@ -1,5 +1,6 @@
 mod dialects;
 mod events;
+mod failures;
 mod faults;
 pub mod fixture;
 mod generated;

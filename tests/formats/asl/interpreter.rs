@@ -11,11 +11,13 @@ pub const ERRORS: [&str; 5] = ["X", "Y", "Other", "States.Timeout", "States.Hear
 /// error, so it comes in both kinds.
 const TOO_LARGE: [&str; 2] = ["TooLarge", "TooLargeButNoTaskFailure"];
 
-/// For each way to end, with an error or without, the latest time.
-type Ends = BTreeMap<Option<String>, u64>;
-/// The same for a state, by the state that follows or the error that leaves it.
-type Moves = BTreeMap<Result<Option<String>, String>, u64>;
+/// For each way to end, with an error or without, and each number of failures, the latest time.
+type Ends = BTreeMap<(Option<String>, u32), u64>;
+/// The state that follows one, or the error that leaves it.
+type Move = Result<Option<String>, String>;
+type Moves = BTreeMap<(Move, u32), u64>;
 
+#[derive(Debug, Default)]
 pub struct Interpreter {
     /// The longest that a call takes.
     pub each: u64,
@@ -23,6 +25,10 @@ pub struct Interpreter {
     /// How often a run may visit a state, each time that its machine starts.
     pub visits: u64,
     pub items: u64,
+    /// The most failures of a run.
+    pub failures: Option<u32>,
+    pub overhead: u64,
+    pub lateness: u64,
 }
 
 fn keep<K: Ord>(map: &mut BTreeMap<K, u64>, key: K, time: u64) {
@@ -61,10 +67,40 @@ pub fn choices(state: &Value) -> Vec<&str> {
 }
 
 type Visits = BTreeMap<String, u64>;
+/// How often each retrier has retried.
+type Counts = [u32; 2];
+/// Whether a run can still succeed once a part of it has ended, with an error or without.
+type Hope<'a> = &'a dyn Fn(&Option<String>) -> bool;
+
+/// Where a state leads once an attempt has ended in this way and is not retried.
+fn way_on(state: &Value, end: &Option<String>) -> Move {
+    let next = |owner: &Value| Ok(owner["Next"].as_str().map(String::from));
+    let Some(error) = end else { return next(state) };
+    first_match(&state["Catch"], error).map_or(Err(error.clone()), |it| next(&state["Catch"][it]))
+}
+
+/// The counts after the retry that follows this end of an attempt, with its delay.
+fn retried(state: &Value, end: &Option<String>, mut counts: Counts) -> Option<(Counts, u64)> {
+    let (index, delay) = retry(state, end.as_ref()?, &counts)?;
+    counts[index] += 1;
+    Some((counts, delay))
+}
+
+fn inner(state: &Value) -> &[Value] {
+    match &state["ItemProcessor"] {
+        Value::Null => list(&state["Branches"]),
+        item => std::slice::from_ref(item),
+    }
+}
 
 impl Interpreter {
     pub fn worst(&self, machine: &Value) -> u64 {
-        self.machine(machine).into_values().max().unwrap()
+        self.machine(machine).into_values().max().unwrap() + self.overhead
+    }
+
+    /// The failures of two parts together, if the limit allows them. Without one, none are counted.
+    fn add(&self, some: u32, more: u32) -> Option<u32> {
+        self.failures.map_or(Some(0), |most| Some(some + more).filter(|&all| all <= most))
     }
 
     fn machine(&self, machine: &Value) -> Ends {
@@ -88,12 +124,15 @@ impl Interpreter {
             return ends.clone();
         }
         let mut ends = Ends::new();
-        for (next, &time) in &moves[name] {
-            match next {
-                Ok(Some(next)) => (self.run(moves, next, visits.clone(), known).into_iter())
-                    .for_each(|(end, rest)| keep(&mut ends, end, time + rest)),
-                Ok(None) => keep(&mut ends, None, time),
-                Err(error) => keep(&mut ends, Some(error.clone()), time),
+        for ((next, used), &time) in &moves[name] {
+            let rest = match next {
+                Ok(Some(next)) => self.run(moves, next, visits.clone(), known),
+                end => [((end.clone().err(), 0), 0)].into(),
+            };
+            for ((end, more), rest) in rest {
+                if let Some(used) = self.add(*used, more) {
+                    keep(&mut ends, (end, used), self.overhead + time + rest);
+                }
             }
         }
         known.insert((name.into(), visits), ends.clone());
@@ -104,69 +143,139 @@ impl Interpreter {
         if state["Type"] == "Choice" {
             let none = state["Default"].is_null().then(|| Err("States.NoChoiceMatched".into()));
             let next = choices(state).into_iter().map(|name| Ok(Some(name.into())));
-            return next.chain(none).map(|next| (next, 0)).collect();
+            return next.chain(none).map(|next| ((next, 0), 0)).collect();
         }
-        let (attempt, mut moves) = (self.attempt(state), Moves::new());
-        let next = |owner: &Value| Ok(owner["Next"].as_str().map(String::from));
-        let mut starts = BTreeMap::from([([0; 2], 0)]);
-        while let Some((counts, start)) = starts.pop_first() {
-            for (end, time) in &attempt {
-                let Some(error) = end else {
-                    keep(&mut moves, next(state), start + time);
-                    continue;
-                };
-                if let Some((index, delay)) = retry(state, error, &counts) {
-                    let mut counts = counts;
-                    counts[index] += 1;
-                    keep(&mut starts, counts, start + time + delay);
+        self.attempts(state).0
+    }
+
+    /// How a state can end, and the counts and failures with which an attempt can start.
+    fn attempts(&self, state: &Value) -> (Moves, Vec<(Counts, u32)>) {
+        let (attempt, mut moves, mut made) = (self.attempt(state), Moves::new(), Vec::new());
+        let mut starts = BTreeMap::from([(([0; 2], 0), 0)]);
+        while let Some(((counts, used), start)) = starts.pop_first() {
+            made.push((counts, used));
+            for ((end, more), time) in &attempt {
+                let Some(used) = self.add(used, *more) else { continue };
+                if let Some((counts, delay)) = retried(state, end, counts) {
+                    let pause = delay + self.lateness + self.overhead;
+                    keep(&mut starts, (counts, used), start + time + pause);
                 } else {
-                    let caught =
-                        first_match(&state["Catch"], error).map(|it| next(&state["Catch"][it]));
-                    keep(&mut moves, caught.unwrap_or(Err(error.clone())), start + time);
+                    keep(&mut moves, (way_on(state, end), used), start + time);
                 }
             }
         }
-        moves
+        (moves, made)
     }
 
     /// The ends of a state that collects the results of its call, its branches or its items.
     fn collected(&self, mut ends: Ends) -> Ends {
-        let success = ends[&None];
-        for error in TOO_LARGE.into_iter().filter(|_| self.has_faults) {
-            keep(&mut ends, Some(error.into()), success);
+        for ((_, used), time) in ends.clone().into_iter().filter(|((end, _), _)| end.is_none()) {
+            let Some(used) = self.add(used, 1).filter(|_| self.has_faults) else { continue };
+            TOO_LARGE.iter().for_each(|&it| keep(&mut ends, (Some(it.into()), used), time));
         }
         ends
     }
 
+    /// Parts that each start as soon as one of `lanes` is free. Every generated part can succeed, so
+    /// none has to cut another short.
+    fn side_by_side(&self, parts: &[Ends], lanes: usize) -> Ends {
+        let (mut ends, mut runs) = (Ends::new(), vec![(vec![0; lanes], 0)]);
+        for part in parts {
+            for (free, used) in std::mem::take(&mut runs) {
+                for ((end, more), time) in part {
+                    let (Some(used), mut free) = (self.add(used, *more), free.clone()) else {
+                        continue;
+                    };
+                    free[0] += time;
+                    if end.is_some() {
+                        keep(&mut ends, (end.clone(), used), free[0]);
+                    } else {
+                        free.sort_unstable();
+                        runs.push((free, used));
+                    }
+                }
+            }
+        }
+        runs.into_iter().for_each(|(free, used)| keep(&mut ends, (None, used), free[lanes - 1]));
+        self.collected(ends)
+    }
+
+    fn can_last(&self, state: &Value, limit: &str) -> bool {
+        state[limit].as_u64().is_some_and(|limit| self.each >= limit)
+    }
+
     fn attempt(&self, state: &Value) -> Ends {
+        let parts: Vec<Ends> = inner(state).iter().map(|it| self.machine(it)).collect();
         match state["Type"].as_str().unwrap() {
             "Task" => {
-                let limit = |name: &str| state[name].as_u64().unwrap_or(u64::MAX);
-                let time = self.each.min(limit("TimeoutSeconds"));
-                let errors = ERRORS.into_iter().filter(|&error| match error {
-                    _ if self.has_faults => true,
-                    "States.Timeout" => time >= limit("TimeoutSeconds"),
-                    "States.HeartbeatTimeout" => time >= limit("HeartbeatSeconds"),
-                    _ => false,
-                });
-                let ends = errors.map(|it| Some(it.into())).chain([None]);
-                self.collected(ends.map(|end| (end, time)).collect())
+                let limit = state["TimeoutSeconds"].as_u64();
+                let time = limit.map_or(self.each, |it| self.each.min(it + self.lateness));
+                let mut errors = Vec::from_iter(ERRORS.map(|it| (it, 1)));
+                errors.retain(|_| self.has_faults);
+                errors.extend(self.can_last(state, "TimeoutSeconds").then_some((ERRORS[3], 0)));
+                errors.extend(self.can_last(state, "HeartbeatSeconds").then_some((ERRORS[4], 1)));
+                let ends = errors.into_iter().map(|(it, used)| (Some(it.into()), used));
+                let ends = ends.chain([(None, 0)]);
+                let ends = ends.filter_map(|(end, used)| Some(((end, self.add(0, used)?), time)));
+                self.collected(ends.collect())
             }
-            // Every generated branch can succeed, so it never has to cut another one short.
-            "Parallel" => {
-                let mut ends = Ends::new();
-                let all = list(&state["Branches"]).iter().flat_map(|branch| self.machine(branch));
-                all.for_each(|(end, time)| keep(&mut ends, end, time));
-                self.collected(ends)
-            }
+            "Parallel" => self.side_by_side(&parts, parts.len()),
             "Map" => {
-                let item = self.machine(&state["ItemProcessor"]);
-                let rounds = self.items.div_ceil(state["MaxConcurrency"].as_u64().unwrap());
-                let before = (rounds - 1) * item[&None];
-                self.collected(item.into_iter().map(|(end, time)| (end, before + time)).collect())
+                let items = vec![parts[0].clone(); self.items as usize];
+                self.side_by_side(&items, state["MaxConcurrency"].as_u64().unwrap() as usize)
             }
-            "Fail" => [(state["Error"].as_str().map(String::from), 0)].into(),
-            _ => [(None, state["Seconds"].as_u64().unwrap_or(0))].into(),
+            "Fail" => [((state["Error"].as_str().map(String::from), 0), 0)].into(),
+            "Wait" => [((None, 0), state["Seconds"].as_u64().unwrap() + self.lateness)].into(),
+            _ => [((None, 0), 0)].into(),
         }
+    }
+
+    /// Whether a timeout can fire after which no run succeeds, in a machine without cycles.
+    pub fn has_fatal_timeout(&self, machine: &Value) -> bool {
+        self.failures_until_fatal(machine, &Option::is_none).is_some()
+    }
+
+    fn failures_until_fatal(&self, machine: &Value, hope: Hope) -> Option<u32> {
+        // What is possible after a timeout depends neither on the limit nor on the response times.
+        let free = Self { failures: None, each: 1_000, ..*self };
+        let states = machine["States"].as_object().unwrap();
+        let mut hopes: HashMap<&str, bool> = HashMap::new();
+        let leads_on = |hopes: &HashMap<&str, bool>, next: &Move| match next {
+            Ok(Some(next)) => hopes[next.as_str()],
+            end => hope(&end.clone().err()),
+        };
+        // The generated names sort in the order of the transitions.
+        let mut names: Vec<&String> = states.keys().collect();
+        names.sort_unstable();
+        for name in names.iter().rev() {
+            let any = free.state(&states[*name]).keys().any(|(next, _)| leads_on(&hopes, next));
+            hopes.insert(name, any);
+        }
+
+        let mut reached = HashMap::from([(machine["StartAt"].as_str().unwrap().to_owned(), 0)]);
+        let mut found = Vec::new();
+        for name in names {
+            let (Some(&before), state) = (reached.get(name), &states[name]) else { continue };
+            for (next, used) in self.state(state).into_keys() {
+                if let (Ok(Some(next)), Some(used)) = (next, self.add(before, used)) {
+                    reached.entry(next).and_modify(|it| *it = used.min(*it)).or_insert(used);
+                }
+            }
+            let ends: Vec<_> = free.attempt(state).into_keys().map(|(end, _)| end).collect();
+            let way_has_hope = |end: &_| leads_on(&hopes, &way_on(state, end));
+            for (counts, used) in self.attempts(state).1 {
+                let after = |end: &Option<String>| match retried(state, end, counts) {
+                    None if end.is_some() => way_has_hope(end),
+                    _ => ends.iter().any(way_has_hope),
+                };
+                let is_fatal =
+                    self.can_last(state, "TimeoutSeconds") && !after(&Some(ERRORS[3].into()));
+                let inside =
+                    inner(state).iter().filter_map(|it| self.failures_until_fatal(it, &after));
+                let costs = inside.chain(is_fatal.then_some(0));
+                found.extend(costs.filter_map(|more| self.add(before + used, more)));
+            }
+        }
+        found.into_iter().min()
     }
 }

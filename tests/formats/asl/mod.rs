@@ -2,6 +2,7 @@
 
 mod cycles;
 mod events;
+mod failures;
 mod files;
 mod handlers;
 mod interpreter;
@@ -52,7 +53,12 @@ fn import(text: &str, options: &ImportOptions) -> Source {
 }
 
 fn analyse(model: &Model) -> Analysis {
+    analyse_with(model, |_| {})
+}
+
+fn analyse_with(model: &Model, change: impl FnOnce(&mut Options)) -> Analysis {
     let mut options = Options::default();
+    change(&mut options);
     options.deadline = model.deadline().or(Some(time("1d")));
     options.max_states = Some(1);
     Analysis::synthesize(model, &options).unwrap()

@@ -1,0 +1,116 @@
+//! Limits on failures, runs that must succeed, and deadlines on the reply.
+
+use punctual::Options;
+use punctual_core::internal::convert;
+
+use super::fixture::*;
+use super::process;
+
+fn with(activities: &str, change: impl FnOnce(&mut Options)) -> String {
+    let worst = check_with(&process(activities), &usual(), &[], change).worst_case;
+    worst.map_or("bad".into(), |it| it.to_string())
+}
+
+/// Asserts the worst cases with at most 0, 1, … failures.
+#[track_caller]
+fn assert_by_failures(activities: &str, expected: &[&str]) {
+    let with = |most| with(activities, |options| options.failures = Some(most as u32));
+    assert_eq!(Vec::from_iter((0..expected.len()).map(with)), expected);
+}
+
+fn is_fatal(activities: &str) -> bool {
+    with(activities, |options| options.must_succeed = true) == "bad"
+}
+
+fn until_reply(activities: &str) -> String {
+    with(activities, |options| options.until_reply = true)
+}
+
+const RETRIED: &str = "<invoke name='A' partnerLink='A' operation='op' outputVariable='v'>
+    <failureHandling xmlns='http://ode.apache.org/activityRecovery'>
+    <retryFor>2</retryFor><retryDelay>5</retryDelay></failureHandling></invoke>";
+
+#[test]
+fn each_failure_of_a_call_or_the_engine_counts_once() {
+    let handled = |activity: &str| scope(&catch_all(&wait(10)), activity);
+    assert_by_failures(&seq(&[&handled(&call("A")), &handled("<assign/>")]), &["1s", "11s", "21s"]);
+    let rethrown = scope(&catch_all(&seq(&[&wait(5), "<rethrow/>"])), &call("A"));
+    assert_by_failures(&handled(&rethrown), &["1s", "16s"]);
+    assert_by_failures(&handled(RETRIED), &["1s", "11s", "17s", "23s", "23s"]);
+    assert_by_failures(&handled(&throw("Oops")), &["10s"]);
+}
+
+#[test]
+fn a_retry_of_the_engine_is_converted_to_a_statement() {
+    let file = process(&scope(&catch_all(&wait(10)), RETRIED));
+    let text = convert("test", file.as_bytes(), &usual(), None).unwrap();
+    assert!(text.contains("retry attempts 3, delay 5s {"), "{text}");
+    for (most, expected) in [(0, "1s"), (1, "11s"), (2, "17s"), (3, "23s"), (4, "23s")] {
+        let check = check_with(&text, &usual(), &[], |options| options.failures = Some(most));
+        assert_eq!(check.worst_case.unwrap().to_string(), expected);
+    }
+}
+
+#[test]
+fn a_join_that_fails_after_a_handled_failure_is_no_second_one() {
+    let source = call("A").replace("/>", "><sources><source linkName='l'/></sources></invoke>");
+    let target = "<empty><targets><target linkName='l'/></targets></empty>";
+    let flow = format!(
+        "<flow><links><link name='l'/></links>{}{target}</flow>",
+        scope(&catch_all(&wait(5)), &source)
+    );
+    let activities = scope(&catch_all(&wait(10)), &flow);
+    assert_eq!(with(&activities, |options| options.failures = Some(1)), worst(&activities));
+}
+
+#[test]
+fn no_limit_rules_out_the_fault_that_ends_an_endless_loop() {
+    let endless = format!("<while><condition>true()</condition>{}</while>", call("A"));
+    assert_by_failures(&scope(&catch_all(&wait(10)), &endless), &["13s"]);
+}
+
+#[test]
+fn a_timeout_is_fatal_if_nothing_catches_its_fault() {
+    let late = seq(&[&call("Notify"), &throw("Late")]);
+    let timeouts = [
+        race("A", "PT1S", &late),
+        scope(&alarm(1, &throw("Late")), &call("A")),
+        scope(&alarm(1, &late), &call("A")),
+        element("flow", &(isolated(&race("A", "PT1S", &late)) + &isolated(&call("B")))),
+        scope("", &seq(&[&undone_by(&call("U"), &call("B")), &race("A", "PT1S", &late)])),
+    ];
+    for timeout in &timeouts {
+        assert!(is_fatal(timeout), "{timeout}");
+        assert!(!is_fatal(&scope(&catch("x:Late", "<empty/>"), timeout)), "{timeout}");
+    }
+    assert!(!is_fatal(&race("A", "PT2S", &late)));
+    assert!(!is_fatal(&race("A", "PT1S", "<exit/>")));
+    // The default handler passes on the fault that it has taken, and no other.
+    let declined =
+        seq(&[&undone_by("<empty/>", &maybe(&throw("No"))), &race("A", "PT1S", &throw("Late"))]);
+    let compensating = scope(&element("compensationHandler", "<empty/>"), &declined);
+    assert!(is_fatal(&scope(&catch("x:No", "<empty/>"), &compensating)));
+}
+
+#[test]
+fn a_failure_in_an_event_handler_is_no_timeout() {
+    let stops = seq(&[&call("A"), &maybe("<exit/>")]);
+    let rethrown = catch_all(&seq(&[&wait(1), "<rethrow/>"]));
+    assert!(!is_fatal(&scope(&rethrown, &scope(&on_event(&call("B")), &stops))));
+}
+
+#[test]
+fn only_a_reply_that_is_certain_ends_the_wait_for_it() {
+    let then_slow = |first: &str| until_reply(&seq(&[first, &wait(10)]));
+    let replying = seq(&[&call("A"), "<reply/>"]);
+    assert_eq!(then_slow(&replying), "1s");
+    assert_eq!(then_slow(&scope(&catch_all("<reply/>"), &replying)), "1s");
+    assert_eq!(then_slow(&scope(&catch_all("<empty/>"), &replying)), "11s");
+    // Either of two isolated scopes may come first.
+    let flow = element("flow", &(isolated(&replying) + &isolated(&wait(5))));
+    assert_eq!(until_reply(&flow), "6s");
+    let skipped = "<flow suppressJoinFailure='yes'><links><link name='l'/></links>
+        <empty><sources><source linkName='l'><transitionCondition>$c</transitionCondition></source></sources></empty>
+        <reply><targets><target linkName='l'/></targets></reply></flow>";
+    assert_eq!(then_slow(skipped), "10s");
+}
