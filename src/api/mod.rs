@@ -21,7 +21,9 @@ pub(crate) use answer::file::ParsedFile;
 pub(crate) use rpc::{Capacity, ReadOnly, services};
 pub(crate) use solver::answer_for;
 pub(crate) use state::memory;
-pub(crate) use wire::convert::{duration, import_options, spread, tag_name, time};
+pub(crate) use wire::convert::{
+    duration, import_options, options_in_force, spread, tag_name, time,
+};
 pub(crate) use wire::error::ApiError;
 pub(crate) use wire::limits::{
     MAX_FILE_BYTES, MAX_PROVIDERS, MAX_REQUEST_MIB, MAX_SEARCH_TIME, search_time,

@@ -44,7 +44,9 @@ impl Error {
             message.strip_suffix("=1s").and_then(|it| it.rsplit_once("give one, such as "));
         if let Some((problem, service)) = example {
             let example = option_hint("--stipulated", service, "=1s");
-            return format!("{problem}give one, such as {example}");
+            return format!(
+                "{problem}give one, such as {example}\nhelp: --default-time 1s gives a time to every service that has none"
+            );
         }
         match self.reason {
             NoDeadline => format!("{message}\nhelp: give it with --deadline, as in --deadline 3s"),

@@ -51,7 +51,7 @@ impl Decision {
         stipulated: Option<prost_types::Duration>,
         delay: Duration,
     ) -> Result<Self, Status> {
-        let Some(stipulated) = stipulated else {
+        let Some(stipulated) = stipulated.or(answer.default_time) else {
             return Err(Status::invalid_argument(format!("`{service}` has no stipulated time")));
         };
         let call = Call { label, service, delay };

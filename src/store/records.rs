@@ -204,7 +204,9 @@ pub(crate) enum FailureKind {
 impl From<SynthesisError> for Failure {
     fn from(error: SynthesisError) -> Self {
         let kind = match error {
-            SynthesisError::Unsupported { .. } => FailureKind::Unsupported,
+            SynthesisError::Unsupported { .. } | SynthesisError::UnsupportedOption(_) => {
+                FailureKind::Unsupported
+            }
             SynthesisError::TooLarge { .. } | SynthesisError::TooManySteps => {
                 FailureKind::StateLimit
             }

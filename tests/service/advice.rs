@@ -10,15 +10,15 @@ use tonic::{Code, Status, Streaming};
 use crate::harness::*;
 use crate::workflows::workflow;
 
-struct Stream(mpsc::Sender<CheckSatStreamRequest>, Streaming<CheckSatStreamResponse>);
+pub struct Stream(mpsc::Sender<CheckSatStreamRequest>, Streaming<CheckSatStreamResponse>);
 
 impl Stream {
-    async fn open(server: &Server) -> Self {
+    pub async fn open(server: &Server) -> Self {
         let (sender, requests) = mpsc::channel(1);
         Self(sender, ok(server.runtime().check_sat_stream(ReceiverStream::new(requests)).await))
     }
 
-    async fn check(&mut self, check: CheckSatRequest) -> Result<CheckSatResponse, Status> {
+    pub async fn check(&mut self, check: CheckSatRequest) -> Result<CheckSatResponse, Status> {
         self.0.send(CheckSatStreamRequest { check: Some(check) }).await.unwrap();
         Ok(patiently(self.1.message()).await?.unwrap().check.unwrap())
     }

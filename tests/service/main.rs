@@ -4,6 +4,7 @@
 mod advice;
 mod analyses;
 mod comparison;
+mod failures;
 mod files;
 mod harness;
 mod isolation;

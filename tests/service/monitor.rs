@@ -202,3 +202,21 @@ async fn what_does_not_fit_is_an_error_and_stays_one() {
     run.offer(AdviceRequest { backups_from_catalogue: true, ..Default::default() });
     assert!(run.check().await.unwrap_err().message().contains("catalogue"));
 }
+
+#[tokio::test]
+async fn a_service_may_have_no_bound_or_the_default_of_the_file() {
+    let text = workflow("3s", "default time 1s\nwithin 2s { invoke A } else {}\ninvoke B");
+    let (server, local) = (Server::start().await, analysis(&text, Default::default()));
+    let stored = by_id(&server.push("m", &text).await).unwrap();
+    for monitor in [Monitor::in_process(&local), Monitor::remote(server.runtime(), stored)] {
+        let clock = Clock::default();
+        let mut run = clock.drive(monitor, &[]);
+        run.stipulate("A", Duration::MAX);
+        let first = run.before_call("A", "A").await.unwrap();
+        assert_eq!((first.is_safe, first.timeout), (true, Timeout::Unlimited));
+        clock.set(500);
+        run.event("A");
+        let second = run.before_call("B", "B").await.unwrap();
+        assert_eq!((second.is_safe, second.timeout), (true, within(2500)));
+    }
+}

@@ -13,7 +13,7 @@ async fn server() -> Server {
 }
 
 /// Drops what only a stored model has.
-fn without_identity(mut answer: Value) -> Value {
+pub fn without_identity(mut answer: Value) -> Value {
     let fields = answer.as_object_mut().unwrap();
     fields.retain(|name, _| !["version", "analysisId", "analysis"].contains(&name.as_str()));
     answer

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::analysis::NamedAnalysis;
+use super::failures::listed;
 use super::offers::Offers;
 use super::verdict::{query, verdict};
 use crate::api::wire::convert::{self, duration};
@@ -15,8 +16,26 @@ use crate::{Analysis, Check, Limits, PlanError, Tracker, proto};
 impl NamedAnalysis {
     pub(crate) fn check_sat(
         &self,
-        request: proto::CheckSatRequest,
+        mut request: proto::CheckSatRequest,
     ) -> Result<proto::CheckSatResponse> {
+        let proto::CheckSatRequest { with_tolerance, with_timeouts, .. } = request;
+        if !with_tolerance && !with_timeouts {
+            return self.check(request);
+        }
+        let advice = request.advice.take();
+        let mut response = self.check(proto::CheckSatRequest { advice, ..request.clone() })?;
+        let started = convert::started(std::mem::take(&mut request.started))?;
+        let query = query(&self.analysis, request)?;
+        if with_tolerance {
+            response.tolerance = Some(self.tolerance(&query, &started)?);
+        }
+        if with_timeouts {
+            response.timeouts = self.timeouts(&query, &started).map(listed);
+        }
+        Ok(response)
+    }
+
+    fn check(&self, request: proto::CheckSatRequest) -> Result<proto::CheckSatResponse> {
         if request.advice.is_some() || !request.started.is_empty() {
             return Follower::new(self).check(request);
         }

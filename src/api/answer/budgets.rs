@@ -1,13 +1,19 @@
 //! Answers how long each service may take.
 
+use std::collections::{BTreeMap, HashSet};
+
 use super::analysis::NamedAnalysis;
-use crate::api::wire::convert::{default_time, duration, spread, stipulated};
+use super::failures::listed;
+use crate::api::wire::convert::{default_time, duration, options_in_force, spread, stipulated};
 use crate::api::wire::error::{ApiError, Result};
 use crate::api::wire::limits::{ResponseLimit, search_time};
 use crate::proto::budget::Kind;
 use crate::proto::{self, BudgetMode, GetBudgetsRequest};
-use crate::{Limit, PlanError, Planner, Time};
+use crate::{Limit, PlanError, Planner, Query, Time, Timeout};
 use punctual_core::internal::listing;
+
+/// The most budgets whose timeouts are worked out one at a time.
+const MAX_SEPARATE_BUDGETS: usize = 32;
 
 /// By service, its limit; `None` if no time fits.
 type ServiceLimits = Vec<(String, Option<Limit>)>;
@@ -42,6 +48,10 @@ impl NamedAnalysis {
         let services = self.analysis.services();
         spread(default_time(request.default_time)?, services, &mut request.stipulated);
         let mode = mode(&request)?;
+        // The file's default only completes the times of a request that needs them.
+        if mode == BudgetMode::GivenOthers || !request.stipulated.is_empty() {
+            spread(self.analysis.default_time(), services, &mut request.stipulated);
+        }
         let times = stipulated(request.stipulated.clone())?;
         let planner = Planner::new(&self.analysis, search_time(request.time_limit)?);
         let limits = match mode {
@@ -51,6 +61,7 @@ impl NamedAnalysis {
         // A workflow that awaits nothing has no limits, and may still be late.
         let feasible = limits.iter().all(|(_, limit)| limit.is_some())
             && (!limits.is_empty() || self.is_on_time_without_services());
+        let timeouts = request.with_timeouts.then(|| self.timeouts_within(&limits, &times, mode));
         let budgets = limits.into_iter().map(|(service, limit)| {
             let (kind, limit) = match limit {
                 Some(Limit::AtMost(time)) => (Kind::AtMost, Some(duration(time))),
@@ -78,7 +89,52 @@ impl NamedAnalysis {
             budgets: budgets.collect::<Result<_>>()?,
             exact: inexact_reasons.is_empty(),
             inexact_reasons,
+            options: Some(options_in_force(&self.analysis)),
+            timeouts: timeouts.flatten().map(listed),
         })
+    }
+
+    /// The timeouts that can fire if the services use their limits: all together in a split, and
+    /// otherwise one at a time, while the others keep their `times`.
+    fn timeouts_within(
+        &self,
+        limits: &ServiceLimits,
+        times: &[(String, Time)],
+        mode: BudgetMode,
+    ) -> Option<Vec<Timeout>> {
+        let longest = limits.iter().filter_map(|(service, limit)| {
+            let time = match (*limit)? {
+                Limit::AtMost(time) => time,
+                Limit::Below(time) => Time::from_nanos(time.as_nanos().saturating_sub(1)),
+                Limit::Unlimited => Time::NEVER,
+            };
+            Some((service.clone(), time))
+        });
+        let longest = Vec::from_iter(longest);
+        let with = |used: &[(String, Time)]| {
+            let stipulated = BTreeMap::from_iter(times.iter().chain(used).cloned());
+            let query = Query { stipulated: stipulated.into_iter().collect(), ..Query::default() };
+            self.timeouts(&query, &[])
+        };
+        if longest.is_empty() && !limits.is_empty() {
+            return None;
+        }
+        if mode == BudgetMode::Split || longest.len() <= 1 {
+            return with(&longest);
+        }
+        // No single budget lets more fire than all do together, with no time lowered.
+        let given = BTreeMap::from_iter(times.iter().cloned());
+        let raised = longest.iter().filter(|(service, time)| given.get(service) < Some(time));
+        let mut all = with(&Vec::from_iter(raised.cloned()))?;
+        if !all.is_empty() && longest.len() <= MAX_SEPARATE_BUDGETS {
+            let each = longest.chunks(1).map(with).collect::<Option<Vec<_>>>()?.concat();
+            let fatal =
+                HashSet::<_>::from_iter(each.iter().filter(|it| it.is_fatal).map(|it| &it.event));
+            let events = HashSet::<_>::from_iter(each.iter().map(|it| &it.event));
+            all.retain(|it| events.contains(&it.event));
+            all.iter_mut().for_each(|it| it.is_fatal = fatal.contains(&it.event));
+        }
+        Some(all)
     }
 
     /// The awaited services that a request stipulates no time for.

@@ -6,7 +6,7 @@ use prost::Message;
 
 use super::analysis::NamedAnalysis;
 use super::offers::{MAX_UNUSED_SERVICES, Offers, rejection};
-use crate::api::wire::convert::{count, optional_count};
+use crate::api::wire::convert::{count, optional_count, options_in_force};
 use crate::api::wire::error::Result;
 use crate::api::wire::limits::{FRAMING_BYTES, Page, ResponseLimit, search_time};
 use crate::api::wire::providers::{Costs, EncodedProviders};
@@ -49,6 +49,7 @@ impl NamedAnalysis {
             rejected_count: count(admissions.len() - admissible),
             exact: inexact_reasons.is_empty(),
             inexact_reasons,
+            options: Some(options_in_force(&self.analysis)),
             ..Default::default()
         };
 

@@ -220,12 +220,11 @@ fn version(
     NamedAnalysis { model, version, id, analysis }: &NamedAnalysis,
 ) -> proto::ComparedVersion {
     let inexact_reasons = analysis.inexact();
-    let key = AnalysisKey::new(analysis.semantics(), analysis.deadline(), None);
     proto::ComparedVersion {
         model: model.clone(),
         version: *version,
         analysis_id: id.clone(),
-        options: Some(convert::options(key)),
+        options: Some(convert::options_in_force(analysis)),
         exact: inexact_reasons.is_empty(),
         inexact_reasons,
     }

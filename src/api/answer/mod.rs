@@ -9,6 +9,8 @@ pub(super) mod analysis;
 mod budgets;
 mod choices;
 pub(super) mod comparison;
+mod failures;
 pub(super) mod file;
 mod offers;
+mod overhead;
 mod verdict;

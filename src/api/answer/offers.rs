@@ -66,7 +66,8 @@ impl Offers {
         analysis: &Analysis,
         requested: Option<prost_types::Duration>,
     ) -> Result<Self> {
-        let Some(response_time) = default_time(requested)? else { return Ok(self) };
+        let default = default_time(requested)?.or(analysis.default_time());
+        let Some(response_time) = default else { return Ok(self) };
         let offered = BTreeSet::from_iter(self.providers.iter().map(|it| &it.service));
         let lacking = analysis.parameters().iter().filter(|it| !offered.contains(it));
         for service in Vec::from_iter(lacking) {

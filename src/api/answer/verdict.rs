@@ -39,6 +39,9 @@ pub(crate) fn verdict(analysis: &Analysis, check: Check) -> proto::CheckSatRespo
         headroom: check.worst_case.map(|worst_case| difference(deadline, worst_case)),
         critical_path_truncated: critical_path.len() < steps,
         critical_path,
+        options: Some(convert::options_in_force(analysis)),
+        can_fail: analysis.can_fail(),
+        default_time: analysis.default_time().map(duration),
         ..Default::default()
     }
 }

@@ -9,10 +9,11 @@ use crate::api::answer::advice::switch_with;
 use crate::api::solver::{SolverRequest, Solvers, SwitchAfter};
 use crate::api::state::cache::{AnalysisCache, CachedAnalysis};
 use crate::api::state::catalogue::Catalogue;
-use crate::api::state::memory::{self, CHECK_FACTOR};
+use crate::api::state::memory::{self, ANALYSIS_FACTOR, CHECK_FACTOR};
 use crate::api::state::threads::Threads;
 use crate::api::wire::error::{ApiError, Result};
 use crate::api::wire::providers::validate_labels;
+use crate::isolation::Duty;
 use crate::proto::switch::Outcome;
 use crate::proto::{
     AdviceRequest, CheckSatRequest, CheckSatResponse, ErrorReason, Switch, Verdict,
@@ -49,6 +50,9 @@ impl Checker {
             guarded(|| cached.named.check_sat(request))?
         } else {
             Box::pin(async move {
+                if request.with_timeouts {
+                    memory::admit_analysis(cached.bytes.len(), ANALYSIS_FACTOR).await?;
+                }
                 let Some(advice) = defer_catalogue(&mut request)? else {
                     return self.answer_elsewhere(request, &cached).await;
                 };
@@ -65,13 +69,14 @@ impl Checker {
         Ok(response)
     }
 
-    /// Answers in a child under `paper`, which needs the solver, and otherwise on another thread.
+    /// Answers in a child under `paper`, which needs the solver, and for a search, which needs
+    /// limits on its time and memory. Otherwise it answers on another thread.
     async fn answer_elsewhere<R: SolverRequest>(
         &self,
         request: R,
         cached: &Arc<CachedAnalysis>,
     ) -> Result<R::Answer> {
-        if cached.analysis().is_paper() {
+        if cached.analysis().is_paper() || request.duty() == Duty::Searches {
             return self.solvers.solve(request, cached).await;
         }
         memory::admit_analysis(cached.bytes.len(), CHECK_FACTOR).await?;
@@ -120,6 +125,8 @@ pub(super) fn is_quick(cached: &CachedAnalysis, request: &CheckSatRequest) -> bo
         && cached.analysis().state_count().is_some()
         && items <= INLINE_REQUEST_ITEMS
         && request.advice.is_none()
+        && !request.with_tolerance
+        && !request.with_timeouts
 }
 
 /// Keeps a panic on an async thread from ending the whole connection.

@@ -96,6 +96,10 @@ impl Run<'_> {
         cached: &Arc<CachedAnalysis>,
         mut request: CheckSatRequest,
     ) -> Result<CheckSatResponse> {
+        if request.with_tolerance || request.with_timeouts {
+            let field = if request.with_tolerance { "with_tolerance" } else { "with_timeouts" };
+            return Err(ApiError::field(field, "is not for a stream: ask with `CheckSat`"));
+        }
         let advice = defer_catalogue(&mut request)?;
         let mut response = self.check(checker, cached, request).await?;
         if let Some(advice) = advice {

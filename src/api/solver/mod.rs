@@ -52,15 +52,15 @@ impl Solvers {
         request: R,
         cached: &Arc<CachedAnalysis>,
     ) -> Result<R::Answer> {
-        let limits = self.limits_beyond(request.own_time()?);
+        let (duty, limits) = (request.duty(), self.limits_beyond(request.own_time()?));
         let request = self.encode(request).await?;
         // A search for providers may last minutes, and needs nothing here but its encoded request.
-        if R::DUTY == Duty::Searches {
+        if duty == Duty::Searches {
             memory::reduce_to(request.len());
         }
         let analysis = AnalysisNames::of(&cached.named);
         let header = Header::Request { type_name: R::NAME.into(), analysis };
-        let children = if R::DUTY == Duty::Checks { &self.checks } else { &self.searches };
+        let children = if duty == Duty::Checks { &self.checks } else { &self.searches };
         let task = Task { header, request, analysis: Some(cached.clone()), limits };
         self.decode(children.clone().ask(task).await?).await
     }

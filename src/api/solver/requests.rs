@@ -16,7 +16,9 @@ use crate::proto;
 pub(in crate::api) trait SolverRequest: Message + Name + Default + 'static {
     type Answer: Message + Default + 'static;
 
-    const DUTY: Duty = Duty::Searches;
+    fn duty(&self) -> Duty {
+        Duty::Searches
+    }
 
     /// The time within which the work means to stop by itself.
     fn own_time(&self) -> Result<Duration> {
@@ -53,7 +55,9 @@ pub(super) fn answer(name: &str, request: &[u8], about: &NamedAnalysis) -> Resul
 impl SolverRequest for proto::CheckSatRequest {
     type Answer = proto::CheckSatResponse;
 
-    const DUTY: Duty = Duty::Checks;
+    fn duty(&self) -> Duty {
+        if self.with_tolerance { Duty::Searches } else { Duty::Checks }
+    }
 
     fn own_time(&self) -> Result<Duration> {
         self.advice.as_ref().map_or(Ok(Duration::ZERO), switch_time)
@@ -81,7 +85,9 @@ impl Name for NextCheck {
 impl SolverRequest for NextCheck {
     type Answer = proto::CheckSatResponse;
 
-    const DUTY: Duty = Duty::Checks;
+    fn duty(&self) -> Duty {
+        Duty::Checks
+    }
 
     fn own_time(&self) -> Result<Duration> {
         self.last.own_time()
@@ -111,7 +117,9 @@ impl Name for SwitchAfter {
 impl SolverRequest for SwitchAfter {
     type Answer = proto::Switch;
 
-    const DUTY: Duty = Duty::Checks;
+    fn duty(&self) -> Duty {
+        Duty::Checks
+    }
 
     fn own_time(&self) -> Result<Duration> {
         switch_time(&self.advice)

@@ -8,7 +8,7 @@ use prost_types::Duration;
 use super::error::{ApiError, Result};
 use crate::proto::analysis::State;
 use crate::store::{AnalysisKey, AnalysisRecord, JobState, ModelRecord, Version, VersionChoice};
-use crate::{Format, ImportOptions, Semantics, Time, proto};
+use crate::{Analysis, Format, ImportOptions, Semantics, Time, proto};
 
 const NANOS_PER_SECOND: i128 = 1_000_000_000;
 const MAX_NAME_BYTES: usize = 200;
@@ -180,6 +180,13 @@ pub(crate) fn options(key: AnalysisKey) -> proto::AnalysisOptions {
         overhead: key.overhead.map(duration),
         lateness: Some(duration(key.lateness)),
     }
+}
+
+/// The options on which the answers of an analysis rest.
+pub(crate) fn options_in_force(analysis: &Analysis) -> proto::AnalysisOptions {
+    let key = AnalysisKey::of(&analysis.options());
+    let overhead = key.overhead.filter(|&it| it != Time::ZERO);
+    options(AnalysisKey { max_states: None, overhead, ..key })
 }
 
 pub(crate) fn model(record: ModelRecord) -> proto::Model {

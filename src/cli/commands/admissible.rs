@@ -1,5 +1,7 @@
 //! `punctual admissible`.
 
+use std::cmp::Reverse;
+
 use clap::Args;
 
 use crate::api::duration;
@@ -7,6 +9,7 @@ use crate::cli::answer::Answer;
 use crate::cli::args::{self, values};
 use crate::cli::error::Result;
 use crate::cli::io::client::MAX_RESPONSE_BYTES;
+use crate::cli::io::infeasible::point_to_failures;
 use crate::cli::io::{candidates, output};
 use crate::cli::render;
 use crate::proto::{self, rejection::Reason};
@@ -43,6 +46,12 @@ pub(super) async fn run(Admissible { args }: Admissible) -> Result<Answer> {
         output::remark(
             "infeasible: no combination keeps the deadline; `punctual select` shows why",
         );
+        let mut open = response.rejected;
+        open.retain(|it| !matches!(it.reason(), Reason::NotPinned | Reason::Unused));
+        // The fastest provider of a service comes last, and so stays in the map.
+        open.sort_by_key(|it| Reverse(it.response_time.map(|it| (it.seconds, it.nanos))));
+        let times = open.into_iter().filter_map(|it| Some((it.service, it.response_time?)));
+        point_to_failures(&analysis, times.collect(), None).await;
     }
     Ok(if response.feasible { Answer::Yes } else { Answer::No })
 }

@@ -8,8 +8,9 @@ use crate::cli::args::{self, values};
 use crate::cli::error::Result;
 use crate::cli::io::analysis::{IfStopped, OpenAnalysis};
 use crate::cli::io::client::MAX_RESPONSE_BYTES;
+use crate::cli::io::infeasible::{AT_ONCE, point_to_failures};
 use crate::cli::render;
-use crate::proto::{self, BudgetMode};
+use crate::proto::{self, BudgetMode, budget::Kind};
 
 /// Show how long each service may take
 #[derive(Args)]
@@ -17,6 +18,7 @@ use crate::proto::{self, BudgetMode};
   punctual budget smis.ltc                                   split the deadline evenly
   punctual budget smis.ltc --weight DS=4                     split it by weights
   punctual budget smis.ltc --stipulated-file now.csv --split split it by current times
+  punctual budget loan.asl.json --failures 2 --must-succeed  succeed in time, even if two calls fail
   punctual budget smis.ltc --stipulated FS=500ms,PS=800ms    the most for DS, given the others
 
 Exits with 1 if no time fits a service.")]
@@ -52,8 +54,19 @@ pub(super) async fn run(args: Budget) -> Result<Answer> {
         services: args.services,
         time_limit: args.search.time_limit.map(duration),
         max_response_bytes: MAX_RESPONSE_BYTES,
+        with_timeouts: true,
     };
-    let response = analysis.get_budgets(request).await?;
+    let response = analysis.get_budgets(request.clone()).await?;
     args.output.print(&response, render::budgets)?;
+    if !response.feasible {
+        let mut times = request.stipulated;
+        match response.budgets.iter().find(|it| it.kind() == Kind::Infeasible) {
+            Some(budget) if response.mode() == BudgetMode::GivenOthers => {
+                times.insert(budget.service.clone(), Default::default());
+                point_to_failures(&analysis, times, request.default_time).await;
+            }
+            _ => point_to_failures(&analysis, [].into(), AT_ONCE).await,
+        }
+    }
     Ok(if response.feasible { Answer::Yes } else { Answer::No })
 }

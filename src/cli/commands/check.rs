@@ -9,7 +9,7 @@ use crate::cli::answer::Answer;
 use crate::cli::args::{self, values};
 use crate::cli::error::{Error, Result};
 use crate::cli::io::analysis::{IfStopped, OpenAnalysis};
-use crate::cli::io::csv;
+use crate::cli::io::{csv, overhead};
 use crate::cli::render;
 use crate::{Time, proto};
 
@@ -18,6 +18,7 @@ use crate::{Time, proto};
 #[command(after_help = r"Examples:
   punctual check smis.ltc --stipulated DS=1.5s,FS=500ms,PS=800ms
   punctual check smis.ltc --stipulated PS=800ms --event DS@1s --event await_FS.alarm@2s
+  punctual check loan.asl.json --default-time 1s --failures 2 --must-succeed --tolerance
   punctual check smis.ltc --stipulated FS=2s,PS=2s --event DS@1s --about-to-start FS --backups b.csv
 
 The verdict holds as long as each service answers within its stipulated time, which you give with
@@ -41,6 +42,9 @@ pub(in crate::cli) struct Check {
     /// The time since the run started [default: the last event's time, or 0 at the start]
     #[arg(long, value_name = "DURATION")]
     elapsed: Option<Time>,
+    /// Also show the most failures with which the check is satisfied
+    #[arg(long)]
+    tolerance: bool,
     #[command(flatten)]
     advice: Advice,
     /// List every step of a long critical path, instead of a summary by activity
@@ -91,15 +95,23 @@ pub(super) async fn run(args: Check) -> Result<Answer> {
             "--started",
             args.started.into_iter().map(|(label, at)| (label, duration(at))),
         )?,
-        advice: advice(&args.advice)?,
+        advice: None,
+        with_tolerance: args.tolerance,
+        with_timeouts: true,
     };
+    let advice = advice(&args.advice)?;
     let analysis = OpenAnalysis::open(&args.model, IfStopped::Report).await?;
     if args.advice.backups_from_catalogue && matches!(analysis, OpenAnalysis::File { .. }) {
         return Err(Error::new(
             "only a server has a catalogue: give the backups with --backups FILE",
         ));
     }
-    let response = analysis.check_sat(request).await.map_err(|it| args.position.explain(it))?;
-    args.output.print(&response, |response| render::check(response, args.full))?;
+    let response = analysis.check_sat(proto::CheckSatRequest { advice, ..request.clone() }).await;
+    let response = response.map_err(|it| args.position.explain(it))?;
+    let uncounted = match args.output.json {
+        true => None,
+        false => overhead::uncounted(&analysis, &request, &response).await,
+    };
+    args.output.print(&response, |response| render::check(response, uncounted, args.full))?;
     Ok(if response.verdict() == proto::Verdict::Satisfied { Answer::Yes } else { Answer::No })
 }

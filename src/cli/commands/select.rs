@@ -7,6 +7,7 @@ use crate::cli::answer::Answer;
 use crate::cli::args::{self, values};
 use crate::cli::error::Result;
 use crate::cli::io::client::MAX_RESPONSE_BYTES;
+use crate::cli::io::infeasible::point_to_failures;
 use crate::cli::io::{candidates, output};
 use crate::cli::render;
 use crate::proto;
@@ -43,6 +44,11 @@ pub(super) async fn run(Select { args, full }: Select) -> Result<Answer> {
     candidates::warn_of_unused(&response.unused_services);
     if args.output.csv && !response.optimal {
         output::remark(render::selection_outcome(&response));
+    }
+    if !response.feasible {
+        let fastest = response.fastest.into_iter();
+        let times = fastest.filter_map(|it| Some((it.service, it.response_time?)));
+        point_to_failures(&analysis, times.collect(), None).await;
     }
     Ok(if response.feasible { Answer::Yes } else { Answer::No })
 }

@@ -81,6 +81,14 @@ pub(in crate::cli) async fn download(
     wanted: AnalysisOptions,
 ) -> Result<(String, UploadModelRequest)> {
     let name = values::version_name(&name.to_string_lossy()).map_err(Error::new)?;
+    download_version(client, name, wanted).await
+}
+
+pub(super) async fn download_version(
+    client: &Client,
+    name: values::VersionName,
+    wanted: AnalysisOptions,
+) -> Result<(String, UploadModelRequest)> {
     let response = client.get_version(name, false).await?;
     let version = response.model_version.unwrap_or_default();
     let pushed = version.default_options.unwrap_or_default();

@@ -8,5 +8,6 @@ pub(super) mod csv;
 pub(super) mod file;
 pub(super) mod infeasible;
 pub(super) mod output;
+pub(super) mod overhead;
 pub(super) mod progress;
 pub(super) mod workflows;

@@ -1,6 +1,7 @@
 //! What a workflow is, what it needs, and whether a run is on time.
 
 use super::advice::add_advice;
+use super::failures::{Uncounted, add_failures, add_timeouts, add_uncounted};
 use super::layout::{self, Facts, counted, model, names, span, table};
 use super::path::critical_path;
 use crate::proto::{self, StateKind};
@@ -115,21 +116,26 @@ pub(super) fn checked_model(response: &proto::CheckSatResponse) -> String {
     let options = proto::AnalysisOptions {
         semantics: response.semantics,
         deadline: response.deadline,
-        ..Default::default()
+        ..response.options.unwrap_or_default()
     };
     format!("{} ({})", model(&response.model, response.version), layout::options(Some(options)))
 }
 
 pub(super) fn add_timing(facts: &mut Facts, response: &proto::CheckSatResponse, full: bool) {
     let unbounded = if response.semantics() == proto::Semantics::Paper { "" } else { "unbounded" };
+    facts.add("Exact", exactness(&response.inexact_reasons));
+    add_failures(facts, response);
     facts
-        .add("Exact", exactness(&response.inexact_reasons))
         .add("Worst case", response.worst_case.map_or(unbounded.to_owned(), span))
         .add("Headroom", response.headroom.map(span).unwrap_or_default())
         .add("Critical path", critical_path(response, full));
 }
 
-pub(in crate::cli) fn check(response: &proto::CheckSatResponse, full: bool) -> String {
+pub(in crate::cli) fn check(
+    response: &proto::CheckSatResponse,
+    uncounted: Option<Uncounted>,
+    full: bool,
+) -> String {
     let satisfied = response.verdict() == proto::Verdict::Satisfied;
     let elapsed = span(response.elapsed.unwrap_or_default());
     let mut facts = Facts::default();
@@ -140,6 +146,8 @@ pub(in crate::cli) fn check(response: &proto::CheckSatResponse, full: bool) -> S
         .add("State", format!("{}, {elapsed} elapsed", response.state_id));
     add_timing(&mut facts, response, full);
     response.advice.iter().for_each(|advice| add_advice(&mut facts, advice));
+    add_timeouts(&mut facts, response.timeouts.as_ref(), response.options);
+    uncounted.into_iter().for_each(|it| add_uncounted(&mut facts, it));
     facts.0
 }
 

@@ -40,6 +40,15 @@ fn version(version: Option<&proto::ComparedVersion>) -> String {
     format!("{name} ({}){}", layout::options(version.options), String::from_iter(reasons))
 }
 
+fn differing_options(response: &proto::CompareVersionsResponse) -> &'static str {
+    let [old, new] = [&response.old_version, &response.new_version]
+        .map(|it| it.as_ref().and_then(|it| it.options).map(layout::terms));
+    if old == new {
+        return "";
+    }
+    "the two are analysed with different options; a flag such as --failures sets one for both"
+}
+
 /// The times are written so that they can be pasted after `--stipulated`.
 fn witness(witness: Option<&proto::Witness>) -> String {
     let Some(proto::Witness { stipulated, old_reason, new_reason }) = witness else {
@@ -85,6 +94,7 @@ pub(in crate::cli) fn comparison(response: &proto::CompareVersionsResponse) -> S
         .add("Relation", format!("{}: {}", relation(found).to_uppercase(), meaning(found)))
         .add("Old", version(response.old_version.as_ref()))
         .add("New", version(response.new_version.as_ref()))
+        .add("Note", differing_options(response))
         .add("Added", names(&response.added_services))
         .add("Removed", names(&response.removed_services))
         .add("Only old", witness(response.lost.as_ref()))

@@ -1,5 +1,7 @@
 //! Lines, tables and values for a terminal.
 
+use std::iter::once;
+
 use prost_types::{Duration, Timestamp};
 
 use crate::api::time;
@@ -103,27 +105,37 @@ pub(super) fn semantics(semantics: proto::Semantics) -> &'static str {
 pub(in crate::cli) fn options(options: Option<proto::AnalysisOptions>) -> String {
     let options = options.unwrap_or_default();
     let deadline = span(options.deadline.unwrap_or_default());
-    let until = if options.until_reply() { " until reply" } else { "" };
-    let length = |name, time| taken(time).map(|it| format!("{name} {}", span(it)));
-    let parts = [
-        Some(format!("{}, deadline {deadline}{until}", semantics(options.semantics()))),
-        options.failures.map(failures),
+    let basics = format!("{}, deadline {deadline}", semantics(options.semantics()));
+    Vec::from_iter(once(basics).chain(terms(options))).join(", ")
+}
+
+/// The options on failures, success and the engine's time, as far as they are not the default.
+pub(super) fn terms(options: proto::AnalysisOptions) -> Vec<String> {
+    let length = |name, time: Option<Duration>| {
+        time.filter(|it| *it != Duration::default()).map(|it| format!("{name} {}", span(it)))
+    };
+    let failures = options.failures.map(|most| match most {
+        0 => "no failures".to_owned(),
+        _ => format!("at most {}", counted(most, "failure")),
+    });
+    let terms = [
+        options.until_reply().then(|| "until reply".to_owned()),
+        failures,
         options.must_succeed().then(|| "must succeed".to_owned()),
         length("overhead", options.overhead),
         length("lateness", options.lateness),
     ];
-    Vec::from_iter(parts.into_iter().flatten()).join(", ")
+    terms.into_iter().flatten().collect()
 }
 
-/// An overhead or a lateness, unless it is zero.
-pub(in crate::cli) fn taken(time: Option<Duration>) -> Option<Duration> {
-    time.filter(|it| *it != Duration::default())
-}
-
-pub(super) fn failures(most: i32) -> String {
-    if most == 0 {
-        "no failures".to_owned()
-    } else {
-        format!("at most {}", counted(most, "failure"))
+/// A model's name, with its [`terms`] if it has any.
+pub(super) fn model_under(
+    name: &str,
+    version: i32,
+    options: Option<proto::AnalysisOptions>,
+) -> String {
+    match terms(options.unwrap_or_default()).join(", ") {
+        terms if terms.is_empty() => model(name, version),
+        terms => format!("{} ({terms})", model(name, version)),
     }
 }

@@ -3,7 +3,8 @@
 use std::iter::once;
 
 use super::answers::{add_timing, checked_model, exactness};
-use super::layout::{Facts, counted, model, span, table};
+use super::failures::add_timeouts;
+use super::layout::{Facts, counted, model_under, span, table};
 use crate::proto::{self, BudgetMode, budget, rejection};
 use punctual_core::internal::table::labels_text;
 
@@ -50,7 +51,7 @@ pub(in crate::cli) fn admissible(response: &proto::ListAdmissibleProvidersRespon
         if response.providers.is_empty() { "none".into() } else { offers(&response.providers) };
     let mut facts = Facts::default();
     facts
-        .add("Model", model(&response.model, response.version))
+        .add("Model", model_under(&response.model, response.version, response.options))
         .add("Exact", exactness(&response.inexact_reasons))
         .add("Admissible", admissible)
         .add("Rejected", table(response.rejected.iter().map(rejection)));
@@ -113,10 +114,11 @@ pub(in crate::cli) fn budgets(response: &proto::GetBudgetsResponse) -> String {
     };
     let mut facts = Facts::default();
     facts
-        .add("Model", model(&response.model, response.version))
+        .add("Model", model_under(&response.model, response.version, response.options))
         .add("Exact", exactness(&response.inexact_reasons))
         .add("Meaning", meaning)
         .add("Budgets", table(response.budgets.iter().map(budget)));
+    add_timeouts(&mut facts, response.timeouts.as_ref(), response.options);
     let short = response.budgets.iter().filter(|it| is_below_stipulated(it)).count();
     if response.mode() == BudgetMode::Split && short > 0 {
         let services = counted(short as i32, "service");

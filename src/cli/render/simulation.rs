@@ -1,7 +1,8 @@
 //! The results of `simulate`.
 
-use super::layout::Facts;
-use crate::{Analysis, Estimate, Experiment, Results, Semantics, Tally, Time};
+use super::layout::{self, Facts};
+use crate::api::options_in_force;
+use crate::{Analysis, Estimate, Experiment, Results, Tally};
 
 fn estimate(Estimate { percent, low, high }: Estimate) -> String {
     format!("{percent:.2}% (95% interval {low:.2} to {high:.2})")
@@ -16,37 +17,19 @@ fn tally(tally: &Tally) -> String {
     )
 }
 
-/// What follows the deadline: the rules on success, failures and timers, as a file declares them.
-fn rules(analysis: &Analysis) -> String {
-    let options = analysis.options();
-    let rules = [
-        options.until_reply.then(|| " until reply".into()),
-        options.must_succeed.then(|| ", must succeed".into()),
-        options.failures.map(|most| format!(", failures {most}")),
-        options.lateness.filter(|&it| it != Time::ZERO).map(|most| format!(", lateness {most}")),
-    ];
-    rules.into_iter().flatten().collect()
-}
-
 pub(in crate::cli) fn simulation(
     name: &str,
     analysis: &Analysis,
     Experiment { conformance, exceed, rounds, seed, .. }: &Experiment,
     results: &Results,
 ) -> String {
-    let semantics = match analysis.semantics() {
-        Semantics::WallClock => "wall-clock",
-        Semantics::Paper => "paper",
-    };
+    let options = layout::options(Some(options_in_force(analysis)));
     let undefined = "undefined, as no round is on time without adaptation";
     let per_check = results.microseconds_each(results.checks);
     let per_round = results.microseconds_each((*rounds).into());
     let mut facts = Facts::default();
     facts
-        .add(
-            "Model",
-            format!("{name} ({semantics}, deadline {}{})", analysis.deadline(), rules(analysis)),
-        )
+        .add("Model", format!("{name} ({options})"))
         .add(
             "Rounds",
             format!("{rounds} (conformance {conformance}, exceed {exceed}, seed {seed})"),

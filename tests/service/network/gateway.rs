@@ -34,11 +34,32 @@ async fn json_gives_what_the_command_line_prints() {
         "analysis": {"model": "q"},
         "events": [{"name": "DS", "offset": "1.5s"}, {"name": "fast.alarm", "offset": "2.5s"}],
         "stipulated": {"PS": "0.8s"},
+        "withTimeouts": true,
     });
     for mut connection in [site.http1().await, site.http2().await] {
         assert_eq!(connection.json(CHECK, request.clone()).await.is_ok().json(), printed);
         let empty = connection.post(LIST, "Application/JSON; charset=utf-8", whole("")).await;
         assert_eq!(empty.json(), site.run("models --json").json(0));
+    }
+}
+
+#[tokio::test]
+async fn only_a_stipulated_time_may_be_never() {
+    let site = Site::start("");
+    site.folder.write("w.ltc", &workflow("3s", "within 2s { invoke A } else { invoke B }"));
+    site.run("push w.ltc").text(0);
+    let mut connection = site.http1().await;
+    for (stipulated, default) in [
+        (json!({"A": "never"}), "1s"),
+        (json!({"A": "315576000000s"}), "1s"),
+        (json!({"B": "1s"}), "never"),
+    ] {
+        let request =
+            json!({"analysis": {"model": "w"}, "stipulated": stipulated, "defaultTime": default});
+        assert_eq!(connection.json(CHECK, request).await.is_ok().json()["worstCase"], "3s");
+    }
+    for request in [json!({"elapsed": "never"}), json!({"started": {"A": "never"}})] {
+        connection.json(CHECK, request).await.is(Code::InvalidArgument, "INVALID_REQUEST");
     }
 }
 

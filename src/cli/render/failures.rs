@@ -1,0 +1,72 @@
+//! What an answer says about failures, timeouts and the engine's time.
+
+use super::layout::{Facts, counted, names};
+use crate::Time;
+use crate::proto::{self, Verdict};
+
+/// How many timeouts a line names.
+const MAX_NAMED_TIMEOUTS: usize = 5;
+/// Where the search for a tolerance ends.
+const MAX_TOLERANCE: i32 = 1000;
+
+/// Marks a verdict that counts no time for the engine.
+#[derive(Clone, Copy)]
+pub(in crate::cli) struct Uncounted {
+    /// The overhead that would use up the headroom, if that is known.
+    pub room: Option<Time>,
+}
+
+/// A limit on failures stands among the options, so this speaks up only where there is none.
+pub(super) fn add_failures(facts: &mut Facts, check: &proto::CheckSatResponse) {
+    if check.can_fail && check.options.is_some_and(|it| it.failures.is_none()) {
+        let is_settled = check.verdict() == Verdict::Satisfied || check.tolerance.is_some();
+        let help = if is_settled { "" } else { "; --failures K counts at most K" };
+        facts.add("Failures", format!("any number{help}"));
+    }
+    facts.add("Tolerance", check.tolerance.map(tolerance).unwrap_or_default());
+}
+
+fn tolerance(tolerance: proto::Tolerance) -> String {
+    match tolerance.failures {
+        _ if tolerance.unlimited => "any number of failures".to_owned(),
+        None => "none: the check is violated even if nothing fails".to_owned(),
+        Some(0) => "0 failures: the check is satisfied only if nothing fails".to_owned(),
+        Some(most @ MAX_TOLERANCE..) => format!("at least {most} failures"),
+        Some(most) => counted(most, "failure"),
+    }
+}
+
+fn events(listed: &[String], count: i32) -> String {
+    let named = &listed[..listed.len().min(MAX_NAMED_TIMEOUTS)];
+    match usize::try_from(count).unwrap_or(0).saturating_sub(named.len()) {
+        0 => names(named),
+        more => format!("{} and {more} more", names(named)),
+    }
+}
+
+pub(super) fn add_timeouts(
+    facts: &mut Facts,
+    timeouts: Option<&proto::Timeouts>,
+    options: Option<proto::AnalysisOptions>,
+) {
+    let Some(proto::Timeouts { fatal, other, fatal_count, other_count }) = timeouts else { return };
+    facts.add("Can time out", events(other, *other_count));
+    // Under `must succeed`, the verdict itself is about these.
+    if !fatal.is_empty() && !options.is_some_and(|it| it.must_succeed()) {
+        let fatal = events(fatal, *fatal_count);
+        facts.add(
+            "Warning",
+            format!("{fatal} can fire, and the run then fails; --must-succeed rules that out"),
+        );
+    }
+}
+
+pub(super) fn add_uncounted(facts: &mut Facts, Uncounted { room }: Uncounted) {
+    let room = match room {
+        None => String::new(),
+        Some(Time::ZERO) => "there is no headroom for it".to_owned(),
+        Some(room) => format!("about {room} for each step would use up the headroom"),
+    };
+    let note = "the engine's own time is not counted: give it with --overhead and --lateness";
+    facts.add("Note", format!("{note}\n{room}"));
+}
