@@ -3,8 +3,8 @@
 #![allow(clippy::unwrap_used, clippy::panic, reason = "helpers of tests")]
 
 mod examples;
-#[allow(dead_code, reason = "shared with other tests")]
-#[path = "../wall_clock/generate.rs"]
+#[allow(dead_code, unused_imports, reason = "shared with other tests")]
+#[path = "../wall_clock/generate/mod.rs"]
 mod generate;
 mod properties;
 

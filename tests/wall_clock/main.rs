@@ -9,12 +9,14 @@ mod experiments;
 mod failures;
 mod generate;
 mod late;
+mod outlook;
 mod past;
 mod properties;
 mod scale;
 mod simulate;
 mod synthesis;
 mod telling;
+mod themes;
 mod true_world;
 
 use punctual::{

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use crate::generate::{Kind, Statement, Tick, Workflow, statements};
+use crate::generate::{Kind, NEVER, Statement, Tick, Workflow, statements};
 use crate::simulate::{Sign, Simulator, World};
 
 /// What may be late besides services, timers and choices.
@@ -40,7 +40,7 @@ pub struct Past {
     pub unsent: Vec<String>,
     /// Whether some overhead took less than it may.
     pub hurried: bool,
-    /// The last start of a `within` in whose body something was late.
+    /// The last start of a timeout or race in which something was late.
     pub stalled: Option<Tick>,
 }
 
@@ -64,7 +64,7 @@ impl Past {
             let mut steps = Simulator(&past.workflow).steps(&past.world);
             let is_urgent = |(sign, _): &(Sign, World)| match sign {
                 Sign::Silent(name) => !past.unsent.contains(name),
-                sign => matches!(sign, Sign::Test(_)),
+                sign => matches!(sign, Sign::Test(_) | Sign::Unseen { is_urgent: true }),
             };
             if steps.iter().any(is_urgent) {
                 steps.retain(is_urgent);
@@ -73,7 +73,8 @@ impl Past {
             } else {
                 left -= 1;
                 if past.world.can_idle() && (steps.is_empty() || rng.u32(..3) == 0) {
-                    past.stalled = past.stalled.max(past.world.stalled_timeout());
+                    let stalled = Simulator(&past.workflow).stalled_timeout(&past.world);
+                    past.stalled = past.stalled.max(stalled);
                     past.world.idle();
                     continue;
                 }
@@ -98,7 +99,7 @@ impl Past {
     fn meddle(&mut self, rng: &mut Rng, engine: Engine) -> bool {
         let what = if engine == Engine::Changing && self.world.now > 0 && rng.u32(..3) == 0 {
             let Some((service, time)) = rng.choice(&mut self.workflow.times) else { return false };
-            *time = rng.u32(..*time + 2);
+            *time = rng.u32(..if *time == NEVER { 4 } else { *time + 2 });
             What::Stipulate(service.clone(), *time)
         } else if let Some(label) = self.restartable(rng).filter(|_| rng.u32(..5) == 0) {
             self.world = Simulator(&self.workflow).restarted(&self.world, &label, false);
@@ -113,7 +114,7 @@ impl Past {
     /// Some `invoke` or `wait` that has begun.
     pub fn restartable(&self, rng: &mut Rng) -> Option<String> {
         let mut waits = self.world.waits();
-        waits.retain(|it| matches!(it.kind, Kind::Invoke(_) | Kind::Wait(..)));
+        waits.retain(|it| matches!(it.kind, Kind::Invoke(_) | Kind::MayFail(_) | Kind::Wait(..)));
         rng.choice(waits).map(|it| it.label.clone())
     }
 

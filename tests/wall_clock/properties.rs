@@ -2,32 +2,51 @@
 //!
 //! `PUNCTUAL_CASES=100000 cargo test --release --test wall_clock` runs more of the same series.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use fastrand::Rng;
 use punctual::{Analysis, Check, Event, Node, Position, Query, Semantics, Time};
 
-use crate::generate::{Family, Tick, Workflow, workflow};
+use crate::generate::{Family, NEVER, Theme, Tick, Workflow, workflow};
 use crate::past::{Engine, Past, Record, What};
 use crate::simulate::{Sign, Simulator, World};
 use crate::{analyse, analyse_with};
 
 pub fn seconds(ticks: Tick) -> Time {
-    Time::from_millis(1000 * ticks)
+    if ticks == NEVER { Time::NEVER } else { Time::from_millis(1000 * ticks) }
 }
 
 /// How many models a test tries.
-pub fn cases(default: u64) -> u64 {
+fn cases(default: u64) -> u64 {
     std::env::var("PUNCTUAL_CASES").map_or(default, |it| it.parse().unwrap())
+}
+
+/// Runs `case` with a series of seeds, and fails with the shortest of its faults and panics.
+pub fn for_each_seed(models: u64, mut case: impl FnMut(&mut Rng) -> Result<(), String>) {
+    let mut faults = Vec::from_iter((0..cases(models)).filter_map(|seed| {
+        let outcome = catch_unwind(AssertUnwindSafe(|| case(&mut Rng::with_seed(seed))));
+        let fault = outcome.unwrap_or_else(|panic| {
+            Err(panic.downcast::<String>().map_or("a panic".into(), |message| *message))
+        });
+        fault.err().map(|fault| format!("seed {seed}: {fault}"))
+    }));
+    let count = faults.len();
+    // A wrong answer matters more than none.
+    faults.sort_by_key(|it| (it.contains("refused"), it.len()));
+    faults.truncate(8);
+    assert!(count == 0, "{count} models fail; the shortest:\n{}", faults.join("\n"));
 }
 
 /// Runs `case` on a series of models, and returns the share of them for which it is true.
 pub fn share_of(family: Family, cases: u64, case: impl Fn(&mut Rng, &Workflow) -> bool) -> u64 {
     let cases = self::cases(cases);
-    let counted = (0..cases).filter(|&seed| {
-        let mut rng = Rng::with_seed(seed);
-        let workflow = workflow(&mut rng, family);
-        case(&mut rng, &workflow)
+    let mut counted = 0;
+    for_each_seed(cases, |rng| {
+        let workflow = workflow(rng, family);
+        counted += u64::from(case(rng, &workflow));
+        Ok(())
     });
-    100 * counted.count() as u64 / cases
+    100 * counted / cases
 }
 
 pub fn query(workflow: &Workflow, analysis: &Analysis, events: Vec<Event>, now: Tick) -> Query {
@@ -45,7 +64,7 @@ fn check(analysis: &Analysis, query: &Query, text: &str) -> Check {
 }
 
 /// Asserts that the answer is safe, and tells whether it is the true one.
-fn compare(check: &Check, truth: Option<Tick>, context: &str) -> bool {
+pub fn compare(check: &Check, truth: Option<Tick>, context: &str) -> bool {
     let truth = truth.map(seconds);
     let safe = check.worst_case.is_none_or(|worst| truth.is_some_and(|truth| truth <= worst));
     assert!(safe, "unsafe: a run takes {truth:?}\n{context}\n{check:?}");
@@ -64,26 +83,26 @@ pub fn history(rng: &mut Rng, workflow: &Workflow) -> (World, Vec<Event>) {
     (past.world, events.collect())
 }
 
-/// Evaluates an exported constraint, in nanoseconds.
+/// Evaluates an exported constraint, in nanoseconds. It is wide enough to add up `never`.
 fn holds(nodes: &[Node], parameters: &[String], query: &Query) -> bool {
-    let mut values: Vec<u64> = Vec::new();
+    let mut values: Vec<u128> = Vec::new();
     for node in nodes {
         let of = |index: &u32| values[*index as usize];
         values.push(match node {
-            Node::Constant(time) => time.as_nanos(),
+            Node::Constant(time) => time.as_nanos().into(),
             Node::Parameter(index) => {
                 let given = query.stipulated.iter().find(|it| it.0 == parameters[*index as usize]);
-                given.unwrap().1.as_nanos()
+                given.unwrap().1.as_nanos().into()
             }
-            Node::Elapsed => query.elapsed.unwrap().as_nanos(),
+            Node::Elapsed => query.elapsed.unwrap().as_nanos().into(),
             Node::Sum(parts) => parts.iter().map(of).sum(),
-            Node::Scale(factor, part) => factor * of(part),
+            Node::Scale(factor, part) => u128::from(*factor) * of(part),
             Node::Max(parts) | Node::Or(parts) => parts.iter().map(of).max().unwrap(),
             Node::Min(parts) | Node::And(parts) => parts.iter().map(of).min().unwrap(),
             Node::When(guard, time) => of(guard) * of(time),
-            Node::Truth(truth) => u64::from(*truth),
-            Node::AtMost(a, b) => u64::from(of(a) <= of(b)),
-            Node::Less(a, b) => u64::from(of(a) < of(b)),
+            Node::Truth(truth) => u128::from(*truth),
+            Node::AtMost(a, b) => u128::from(of(a) <= of(b)),
+            Node::Less(a, b) => u128::from(of(a) < of(b)),
             other => panic!("unknown node {other:?}"),
         });
     }
@@ -91,7 +110,7 @@ fn holds(nodes: &[Node], parameters: &[String], query: &Query) -> bool {
 }
 
 /// Whether the answer before a run is the true one. It must be if it says so.
-fn before_a_run(rng: &mut Rng, workflow: &Workflow, must_be_exact: bool) -> bool {
+pub fn before_a_run(rng: &mut Rng, workflow: &Workflow, must_be_exact: bool) -> bool {
     let text = workflow.text(rng.u32(..12));
     let analysis = analyse_with(&text, Semantics::WallClock, Some(0));
     let query = query(workflow, &analysis, Vec::new(), 0);
@@ -154,28 +173,33 @@ fn most_checks_during_a_run_are_exact_on_the_whole_language() {
     assert!(share >= 85, "{share}% exact");
 }
 
+/// Whether the states were enumerated.
+fn states_agree(rng: &mut Rng, workflow: &Workflow) -> bool {
+    let text = workflow.text(rng.u32(4..12));
+    let stored = Analysis::from_bytes(&analyse(&text).to_bytes()).unwrap();
+    let assembled = analyse_with(&text, Semantics::WallClock, Some(0));
+    let (world, mut events) = history(rng, workflow);
+    events.iter_mut().for_each(|event| event.at = None);
+    let query = query(workflow, &stored, events, world.now + 1);
+    let [a, b] = [&stored, &assembled].map(|analysis| {
+        let rltc = analysis.rltc(&query.position).unwrap();
+        let position = Position { state: Some(rltc.state.id.clone()), events: Vec::new() };
+        let answer = check(analysis, &Query { position, ..query.clone() }, &text);
+        let admitted = holds(rltc.constraint.nodes(), rltc.constraint.parameters(), &query);
+        assert_eq!(admitted, answer.is_satisfied(), "{text}\n{query:?}");
+        assert_eq!(answer.state_id, rltc.state.id);
+        (answer.worst_case, answer.violation, rltc.state.description)
+    });
+    assert_eq!(a, b, "{text}\n{query:?}");
+    stored.state_count().is_some()
+}
+
 #[test]
 fn stored_and_assembled_states_give_the_same_answers_as_their_rltc() {
-    let share = share_of(Family::Everything, 300, |rng, workflow| {
-        let text = workflow.text(rng.u32(4..12));
-        let stored = Analysis::from_bytes(&analyse(&text).to_bytes()).unwrap();
-        let assembled = analyse_with(&text, Semantics::WallClock, Some(0));
-        let (world, mut events) = history(rng, workflow);
-        events.iter_mut().for_each(|event| event.at = None);
-        let query = query(workflow, &stored, events, world.now + 1);
-        let [a, b] = [&stored, &assembled].map(|analysis| {
-            let rltc = analysis.rltc(&query.position).unwrap();
-            let position = Position { state: Some(rltc.state.id.clone()), events: Vec::new() };
-            let answer = check(analysis, &Query { position, ..query.clone() }, &text);
-            let admitted = holds(rltc.constraint.nodes(), rltc.constraint.parameters(), &query);
-            assert_eq!(admitted, answer.is_satisfied(), "{text}\n{query:?}");
-            assert_eq!(answer.state_id, rltc.state.id);
-            (answer.worst_case, answer.violation, rltc.state.description)
-        });
-        assert_eq!(a, b, "{text}\n{query:?}");
-        stored.state_count().is_some()
-    });
-    assert!(share >= 95, "{share}% enumerated");
+    for (family, cases) in [(Family::Everything, 300), (Family::Of(Theme::Mixed), 200)] {
+        let share = share_of(family, cases, states_agree);
+        assert!(share >= 95, "{share}% enumerated");
+    }
 }
 
 #[test]

@@ -114,7 +114,7 @@ impl<'a> Teller<'a> {
             let Habits { choices, tests, silent_steps, is_stream, .. } = self.habits;
             let later = &records[index + 1..];
             match what {
-                What::Step(Sign::Internal { .. }) => {}
+                What::Step(Sign::Internal { .. } | Sign::Unseen { .. }) => {}
                 What::Step(Sign::Silent(_)) if self.omits(silent_steps) => {}
                 What::Step(Sign::Test(_)) if self.omits(tests) => self.telling.hides_choices = true,
                 What::Step(Sign::Choice(name))
@@ -137,7 +137,7 @@ impl<'a> Teller<'a> {
                     }
                 }
                 What::Restart(label) => {
-                    let is_open = self.past.world.waits().iter().any(|it| it.label == *label);
+                    let is_open = self.past.world.has_waited_since(label, at);
                     if is_open && !later.iter().any(|it| it.concerns(label)) {
                         self.news.started.push((label.clone(), seconds(at)));
                     }
@@ -234,10 +234,12 @@ fn are_independent(block: &Block, a: &str, b: &str) -> bool {
         let blocks = it.blocks();
         let [of_a, of_b] = [a, b].map(|event| blocks.iter().position(|block| holds(block, event)));
         let aborts = |block: &&Block| {
-            statements(block).iter().any(|it| matches!(it.kind, Kind::Throw(_) | Kind::Exit))
+            statements(block).iter().any(|it| {
+                matches!(it.kind, Kind::Throw(_) | Kind::Exit | Kind::MayFail(_) | Kind::Retry(_))
+            })
         };
         match (&it.kind, of_a.zip(of_b)) {
-            (Kind::Repeat(..), _) | (_, None) => false,
+            (Kind::Repeat(..) | Kind::Retry(_), _) | (_, None) => false,
             (Kind::Flow(_), _) if blocks.iter().any(aborts) => false,
             (_, Some((of_a, of_b))) if of_a == of_b => are_independent(blocks[of_a], a, b),
             (Kind::Flow(branches), Some((of_a, of_b))) => branches[of_a.max(of_b)].0.is_empty(),

@@ -12,20 +12,21 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use punctual::{
-    Analysis, CallLimit, Check, Limits, Options, Provider, QueryError, Semantics, Tracker,
+    Analysis, CallLimit, Check, Limits, Options, Provider, QueryError, Semantics, Tolerance,
+    Tracker,
 };
 
-use crate::generate::{Family, Tick, Workflow, workflow};
+use crate::generate::{Family, Kind, NEVER, Tick, Workflow, workflow};
 use crate::past::{Engine, Past, What};
-use crate::properties::{cases, seconds};
-use crate::simulate::{Limit, Simulator, World};
+use crate::properties::{for_each_seed, seconds};
+use crate::simulate::{Limit, Simulator, World, WorstCases};
 use crate::telling::{Message, Telling, tell};
 
 const PASTS_PER_MODEL: usize = 3;
 const TELLINGS_PER_PAST: usize = 3;
 
 #[derive(Debug, Default)]
-struct Tally {
+pub struct Tally {
     tellings: u64,
     refused: u64,
     /// The answers that were compared with every continuation.
@@ -33,6 +34,7 @@ struct Tally {
     satisfied: u64,
     limits: u64,
     switches: u64,
+    tolerances: u64,
 }
 
 /// One telling of one past.
@@ -44,6 +46,7 @@ struct Trial<'a> {
     /// The model's `assume`: the first service takes at most this much longer than the second.
     assumed: Option<(&'a str, &'a str, Tick)>,
     telling: &'a Telling,
+    worst_cases: &'a WorstCases,
 }
 
 pub fn in_ticks(call: &CallLimit) -> Limit<'_> {
@@ -69,6 +72,11 @@ impl Trial<'_> {
                 return Err(format!("a single check gives {single:?}, and a stream {check:?}"));
             }
         }
+        if let [message] = &self.telling.messages[..]
+            && workflow.has(|it| matches!(it, Kind::MayFail(_) | Kind::Failure))
+        {
+            tally.tolerances += u64::from(self.tolerance_holds(message)?);
+        }
         let is_compared = self.verdict_holds(workflow, &check)?;
         tally.verdicts += u64::from(is_compared);
         tally.satisfied += u64::from(is_compared && check.is_satisfied());
@@ -77,7 +85,7 @@ impl Trial<'_> {
         let backup = |(service, time): &(String, Tick)| Provider {
             service: service.clone(),
             name: "backup".into(),
-            response_time: seconds(rng.u32(..*time.max(&1))),
+            response_time: seconds(rng.u32(..if *time == NEVER { 4 } else { *time.max(&1) })),
             cost: rng.u32(1..5).to_string().parse().unwrap(),
         };
         let backups = Vec::from_iter(workflow.times.iter().map(backup));
@@ -119,13 +127,15 @@ impl Trial<'_> {
 
     /// The latest end of any continuation, or inside that `None` if one has no end or is bad.
     /// An overdue answer breaks the premise of the promise, so it counts only if it can be noticed.
-    /// Nor can anyone notice what was late inside a `within` behind a choice that has no event.
+    /// Events do not date the calls of single copies. Nor can anyone notice what was late inside a
+    /// timeout or a race behind a choice that has no event.
     fn truth(&self, workflow: &Workflow, world: &World) -> Option<Option<Tick>> {
-        let is_blurred = workflow.overhead > 0 && (self.past.hurried || has_late_send(self.past));
+        let is_blurred = (workflow.overhead > 0 && (self.past.hurried || has_late_send(self.past)))
+            || workflow.has(|it| matches!(it, Kind::Copies(_)));
         let is_noticed = self.telling.is_dated && !self.telling.hides_choices && !is_blurred;
         let is_hidden = self.telling.hidden_choice.is_some_and(|at| self.past.stalled >= Some(at));
         let is_promised = !is_hidden && (is_noticed || !world.has_overdue());
-        is_promised.then(|| Simulator(workflow).worst_case(world))?
+        is_promised.then(|| self.worst_cases.of(workflow, world))?
     }
 
     fn is_on_time(&self, end: Option<Tick>) -> bool {
@@ -149,6 +159,23 @@ impl Trial<'_> {
             return Err(format!("a run ends at {end:?}, but the check says: {}", check.reason));
         }
         Ok(true)
+    }
+
+    /// Whether some tolerance was promised, and there was a truth to compare it with.
+    fn tolerance_holds(&self, Message { query, started }: &Message) -> Result<bool, String> {
+        let tolerance = self.analysis.tolerance(query, started).map_err(|it| it.to_string())?;
+        let failures = match tolerance {
+            Tolerance::None => return Ok(false),
+            Tolerance::Failures(most) => Some(most),
+            Tolerance::Unlimited => None,
+        };
+        let workflow = Workflow { failures, ..self.past.workflow.clone() };
+        match self.truth(&workflow, &self.world(&workflow)) {
+            Some(end) if !self.is_on_time(end) => {
+                Err(format!("a run ends at {end:?}, but the tolerance is {tolerance:?}"))
+            }
+            truth => Ok(truth.is_some()),
+        }
     }
 
     /// The number of limits that were compared.
@@ -212,9 +239,14 @@ fn try_model(
     let awaited = crate::model(&workflow.text(1));
     let mut pair = || rng.choice(awaited.parameters());
     let assumed = pair().zip(pair()).filter(|_| semantics == Semantics::Paper || rng.u32(..8) == 0);
+    let worst_cases = WorstCases::default();
     for _ in 0..PASTS_PER_MODEL {
         let engine = [Engine::Prompt, Engine::Slow, Engine::Slow, Engine::Changing][rng.usize(..4)];
-        let past = Past::random(rng, &workflow, engine);
+        let mut past = Past::random(rng, &workflow, engine);
+        // The models of a theme are so short that most pasts would be whole runs.
+        while matches!(family, Family::Of(_)) && past.world.has_ended() && rng.u32(..4) > 0 {
+            past = Past::random(rng, &workflow, engine);
+        }
         let mut text = workflow.text(past.world.now + rng.u32(1..10));
         // Under `paper` an `assume` is a premise about the actual times, so it must be true of
         // every continuation, even if the second service answers at once.
@@ -246,6 +278,7 @@ fn try_model(
                         restart,
                         assumed,
                         telling: &telling,
+                        worst_cases: &worst_cases,
                     };
                     (trial.judge(rng, tally), telling)
                 }
@@ -265,17 +298,10 @@ fn try_model(
     Ok(())
 }
 
-fn keeps_the_promise(family: Family, semantics: Semantics, models: u64) -> Tally {
-    let (mut tally, mut faults) = (Tally::default(), Vec::new());
-    for seed in 0..cases(models) {
-        let outcome = try_model(&mut Rng::with_seed(seed), family, semantics, &mut tally);
-        faults.extend(outcome.err().map(|fault| format!("seed {seed}: {fault}")));
-    }
-    println!("{tally:?}");
-    let count = faults.len();
-    faults.sort_by_key(String::len);
-    faults.truncate(8);
-    assert!(count == 0, "{count} models break the promise; the shortest:\n{}", faults.join("\n"));
+pub fn keeps_the_promise(family: Family, semantics: Semantics, models: u64) -> Tally {
+    let mut tally = Tally::default();
+    for_each_seed(models, |rng| try_model(rng, family, semantics, &mut tally));
+    println!("{family:?}: {tally:?}");
     assert!(tally.refused < tally.tellings / 10, "{tally:?}");
     assert!(tally.satisfied > tally.tellings / 10, "{tally:?}");
     assert!(tally.limits > tally.tellings / 20, "{tally:?}");

@@ -2,23 +2,18 @@
 
 use std::collections::BTreeMap;
 
-use super::{NEVER, Sign, Simulator, Term, World, each_wait, must_move_by};
+use super::term::{NO_BOUND, Term, each_wait};
+use super::{Sign, Simulator, World};
 use crate::generate::{Kind, Tick, statements};
 
-/// Starts anew each `within` that begins with the statement `label`.
+/// Starts anew each timeout whose block begins with the statement `label`.
 fn rearm(term: &mut Term, label: &str, now: Tick) {
-    match term {
-        Term::Sequence(terms) => terms.iter_mut().for_each(|it| rearm(it, label, now)),
-        Term::Flow(branches) => branches.iter_mut().for_each(|it| rearm(&mut it.1, label, now)),
-        Term::Try(_, body) => rearm(body, label, now),
-        Term::Within(it, start, body) => {
-            if it.blocks()[0].first().is_some_and(|first| first.label == label) {
-                *start = now;
-            }
-            rearm(body, label, now);
-        }
-        _ => {}
+    if let Term::Within(it, start, _) = term
+        && it.blocks()[0].first().is_some_and(|first| first.label == label)
+    {
+        *start = now;
     }
+    term.running_mut().into_iter().for_each(|it| rearm(it, label, now));
 }
 
 /// How long an open call may still take: its activity, its service, and a number of ticks or any.
@@ -32,7 +27,7 @@ impl Simulator<'_> {
         each_wait(&mut world.term, &mut |it, start, dues| {
             if it.label == label {
                 *start = now;
-                if let Kind::Invoke(service) = &it.kind {
+                if let Kind::Invoke(service) | Kind::MayFail(service) = &it.kind {
                     dues[0] = now + self.bound(service);
                 }
             }
@@ -60,20 +55,21 @@ impl Simulator<'_> {
         const OLD: Tick = 1 << 20;
         let mut world = from.clone();
         world.each_due(&mut |due| *due = due.saturating_add(OLD));
-        let needs_no_event =
-            |step: &(Sign, World)| !matches!(step.0, Sign::Choice(_) | Sign::Event(_));
+        let needs_no_event = |step: &(Sign, World)| {
+            !matches!(step.0, Sign::Choice(_) | Sign::Event(_) | Sign::Unseen { is_urgent: false })
+        };
         while let Some((sign, next)) = self.steps(&world).into_iter().find(needs_no_event) {
-            if world.now < must_move_by(&world.term, true) && idles() {
+            if world.now < self.must_move_by(&world.term) && idles() {
                 world.now += 1;
             } else {
                 may_confuse |= matches!(sign, Sign::Test(_));
                 world = next;
             }
         }
-        let restored = |due: Tick| if due == NEVER || due < OLD { due } else { due - OLD };
+        let restored = |due: Tick| if due == NO_BOUND || due < OLD { due } else { due - OLD };
         let limited = |due: Tick, (_, service, still): Limit<'_>| {
             let start = if due < OLD { due - self.bound(service) } else { from.now };
-            still.map_or(NEVER, |still| start + still)
+            still.map_or(NO_BOUND, |still| start + still)
         };
         let all = statements(&self.0.body);
         let mut slots = BTreeMap::<usize, Tick>::new();
@@ -95,9 +91,9 @@ impl Simulator<'_> {
                 _ => None,
             });
             for (slot, &due) in sent.filter_map(|slot| Some((slot, memory.due.get(&slot)?))) {
-                let most = if may_confuse { restored(due) } else { NEVER };
+                let most = if may_confuse { restored(due) } else { NO_BOUND };
                 if !is_awaited {
-                    (!may_confuse || due != NEVER).then_some(())?;
+                    (!may_confuse || due != NO_BOUND).then_some(())?;
                     slots.entry(slot).or_insert(limited(due, limit).min(most));
                 }
             }
@@ -116,6 +112,6 @@ impl Simulator<'_> {
         for (slot, due) in &mut memory.due {
             *due = slots.get(slot).copied().unwrap_or(restored(*due));
         }
-        (world.now == from.now || world.now <= must_move_by(&world.term, true)).then_some(world)
+        (world.now == from.now || world.now <= self.must_move_by(&world.term)).then_some(world)
     }
 }

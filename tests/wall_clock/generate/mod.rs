@@ -1,106 +1,20 @@
-//! Random workflows with times in whole ticks, and their text.
+//! Random workflows with times in whole ticks.
 
-use std::fmt::Write;
-use std::hash::{Hash, Hasher};
+mod recipe;
+mod text;
+mod themed;
+mod tree;
+
 use std::rc::Rc;
 
 use fastrand::Rng;
 
-/// A tick is one second.
-pub type Tick = u32;
-pub type Block = Vec<Rc<Statement>>;
-
-/// Its label is unique, and stands for it in comparisons.
-#[derive(Debug)]
-pub struct Statement {
-    pub label: String,
-    pub kind: Kind,
-}
-
-impl PartialEq for Statement {
-    fn eq(&self, other: &Self) -> bool {
-        self.label == other.label
-    }
-}
-
-impl Eq for Statement {}
-
-impl Hash for Statement {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.label.hash(state);
-    }
-}
-
-impl Statement {
-    pub fn blocks(&self) -> Vec<&Block> {
-        match &self.kind {
-            Kind::If(_, a, b) | Kind::Within(_, _, a, b) | Kind::Try(a, _, b) => vec![a, b],
-            Kind::Pick(on, alarms) => {
-                on.iter().map(|arm| &arm.1).chain(alarms.iter().map(|arm| &arm.2)).collect()
-            }
-            Kind::Flow(branches) => branches.iter().map(|branch| &branch.1).collect(),
-            Kind::Repeat(_, _, body) => vec![body],
-            _ => Vec::new(),
-        }
-    }
-
-    /// The slots whose answer it waits for.
-    pub fn awaited(&self) -> Vec<&Slot> {
-        match &self.kind {
-            Kind::Receive(slot) => vec![slot],
-            Kind::Pick(arms, _) => arms.iter().map(|arm| &arm.0).collect(),
-            _ => Vec::new(),
-        }
-    }
-}
-
-/// The statements of a block and all inside them, in the order of the text.
-pub fn statements(block: &Block) -> Vec<&Statement> {
-    let with_inner =
-        |it| std::iter::once(it).chain(Statement::blocks(it).into_iter().flat_map(statements));
-    block.iter().flat_map(|it| with_inner(it)).collect()
-}
-
-/// A service whose messages are sent and awaited apart. Slots may share the service's name.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Slot {
-    pub id: usize,
-    pub service: String,
-}
-
-#[derive(Debug)]
-pub enum Kind {
-    Invoke(String),
-    Send(Slot),
-    Receive(Slot),
-    Reply,
-    Bad,
-    Wait(Tick, Tick),
-    Set(usize, bool),
-    /// On a variable, or on a condition of unknown value.
-    If(Option<usize>, Block, Block),
-    Pick(Vec<(Slot, Block)>, Vec<(Tick, Tick, Block)>),
-    /// Each branch with the earlier ones that it comes after.
-    Flow(Vec<(Vec<usize>, Block)>),
-    Repeat(u32, bool, Block),
-    Within(Tick, Tick, Block, Block),
-    Try(Block, Option<char>, Block),
-    Throw(char),
-    Exit,
-}
-
-pub const VARIABLES: usize = 2;
-
-#[derive(Clone)]
-pub struct Workflow {
-    pub body: Block,
-    pub overhead: Tick,
-    /// Each service with its stipulated time.
-    pub times: Vec<(String, Tick)>,
-}
+use recipe::Shape;
+pub use recipe::Theme;
+pub use tree::*;
 
 /// Which models to make.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Family {
     /// What `paper` covers, with no service awaited twice and each wait directly after its send.
     Paper,
@@ -115,6 +29,8 @@ pub enum Family {
     Choices,
     /// Two or three nested constructs with little inside but calls and sends.
     Nested,
+    /// Small models that are dense in one statement or option.
+    Of(Theme),
 }
 
 impl Family {
@@ -131,11 +47,27 @@ struct Generator<'a> {
     /// How many more statements may have others inside.
     room: usize,
     flows: usize,
+    /// Whether this is in the block of a retry.
+    is_retried: bool,
+    /// Tells apart the copies of the `flow n times` around.
+    copy: usize,
+    /// A shape with which the next block must begin.
+    owed: Option<Shape>,
 }
 
 pub fn workflow(rng: &mut Rng, family: Family) -> Workflow {
     let room = rng.usize(1..6);
-    let mut generator = Generator { rng, family, count: 0, services: Vec::new(), room, flows: 0 };
+    let mut generator = Generator {
+        rng,
+        family,
+        count: 0,
+        services: Vec::new(),
+        room,
+        flows: 0,
+        is_retried: false,
+        copy: 0,
+        owed: None,
+    };
     let mut body = Vec::new();
     let mut slots = Vec::new();
     match family {
@@ -152,6 +84,7 @@ pub fn workflow(rng: &mut Rng, family: Family) -> Workflow {
             body = generator.block(&mut slots);
             body.extend(generator.calls(&mut slots));
         }
+        Family::Of(theme) => return generator.themed(theme.recipe()),
         Family::Joins => generator.join(&mut body, &mut slots),
         Family::Choices => generator.timer_behind_choice(&mut body, &mut slots),
         _ => {
@@ -162,7 +95,8 @@ pub fn workflow(rng: &mut Rng, family: Family) -> Workflow {
     let services = generator.services;
     let one_in = if matches!(family, Family::Joins | Family::Nested) { 3 } else { 6 };
     let overhead = Tick::from(family.is_wild() && rng.u32(..one_in) == 0);
-    Workflow { body, overhead, times: services.into_iter().map(|it| (it, rng.u32(..4))).collect() }
+    let times = services.into_iter().map(|it| (it, rng.u32(..4))).collect();
+    Workflow { body, overhead, times, ..Workflow::default() }
 }
 
 impl Generator<'_> {
@@ -180,7 +114,7 @@ impl Generator<'_> {
 
     fn slot(&mut self) -> Slot {
         let name = self.fresh("S");
-        Slot { id: self.count, service: self.service(name) }
+        Slot { id: self.count + 1000 * self.copy, service: self.service(name) }
     }
 
     fn push(&mut self, block: &mut Block, kind: Kind) {
@@ -195,6 +129,9 @@ impl Generator<'_> {
 
     /// `slots` are those that this path of the process may use.
     fn block(&mut self, slots: &mut Vec<Slot>) -> Block {
+        if let Family::Of(theme) = self.family {
+            return self.themed_block(theme.recipe(), slots);
+        }
         let mut block = Vec::new();
         if self.family == Family::Nested {
             let nests = self.room > 0 && self.rng.u32(..4) > 0;
@@ -264,6 +201,10 @@ impl Generator<'_> {
     }
 
     fn known_slot(&mut self, slots: &mut Vec<Slot>) -> Slot {
+        // In a copy, a wait that may lack a send of its own would compete with the other copies.
+        if self.copy > 0 {
+            return self.slot();
+        }
         if slots.is_empty() || self.rng.u32(..4) == 0 {
             slots.push(self.slot());
         }
@@ -389,95 +330,31 @@ impl Generator<'_> {
         self.push(block, Kind::If(None, arm, Vec::new()));
     }
 
-    /// Deals the slots out to the branches, since no two may compete for one.
     fn flow(&mut self, slots: &mut Vec<Slot>) -> Kind {
-        let mut hands = vec![Vec::new(); self.rng.usize(2..4)];
-        let count = hands.len();
+        let (count, ordered) = (self.rng.usize(2..4), self.family.is_wild());
+        let after =
+            |rng: &mut Rng, index| (0..index).filter(|_| ordered && rng.u32(..4) == 0).collect();
+        Kind::Flow(self.branches(count, slots, after))
+    }
+
+    /// Deals the slots out to the branches, since no two may compete for one.
+    fn branches<T>(
+        &mut self,
+        count: usize,
+        slots: &mut Vec<Slot>,
+        head: impl Fn(&mut Rng, usize) -> T,
+    ) -> Vec<(T, Block)> {
+        let mut hands = vec![Vec::new(); count];
         for slot in slots.drain(..) {
             hands[self.rng.usize(..count)].push(slot);
         }
         self.flows += 1;
         let mut branches = Vec::new();
         for (index, mut hand) in hands.into_iter().enumerate() {
-            let ordered = self.family.is_wild();
-            let after = (0..index).filter(|_| ordered && self.rng.u32(..4) == 0).collect();
-            branches.push((after, self.block(&mut hand)));
+            branches.push((head(self.rng, index), self.block(&mut hand)));
             slots.append(&mut hand);
         }
         self.flows -= 1;
-        Kind::Flow(branches)
-    }
-}
-
-impl Workflow {
-    pub fn text(&self, deadline: Tick) -> String {
-        let variables: String = (0..VARIABLES).map(|it| format!("var v{it} = true\n")).collect();
-        let (overhead, body) = (self.overhead, braces(&self.body));
-        format!(
-            "workflow w {{\ndeadline {deadline}s\noverhead {overhead}s\n{variables}{}",
-            &body[1..]
-        )
-    }
-}
-
-fn timer(earliest: Tick, latest: Tick) -> String {
-    if earliest == latest { format!("{latest}s") } else { format!("{earliest}s to {latest}s") }
-}
-
-fn braces(block: &Block) -> String {
-    let statements = block.iter().map(|it| format!("{}: {}", it.label, text(&it.kind)));
-    format!("{{ {} }}", statements.collect::<Vec<_>>().join("; "))
-}
-
-fn text(kind: &Kind) -> String {
-    match kind {
-        Kind::Invoke(service) => format!("invoke {service}"),
-        Kind::Send(slot) => format!("send {}", slot.service),
-        Kind::Receive(slot) => format!("receive {}", slot.service),
-        Kind::Reply => "reply".into(),
-        Kind::Bad => "bad".into(),
-        &Kind::Wait(earliest, latest) => format!("wait {}", timer(earliest, latest)),
-        Kind::Set(variable, value) => format!("set v{variable} = {value}"),
-        Kind::If(variable, then, otherwise) => {
-            let test = variable.map_or("\"?\"".into(), |it| format!("v{it}"));
-            format!("if {test} {} else {}", braces(then), braces(otherwise))
-        }
-        Kind::Pick(messages, alarms) => {
-            let mut arms = String::new();
-            for (slot, body) in messages {
-                write!(arms, " on {} {}", slot.service, braces(body)).unwrap();
-            }
-            for (earliest, latest, body) in alarms {
-                write!(arms, " alarm {} {}", timer(*earliest, *latest), braces(body)).unwrap();
-            }
-            format!("pick {{{arms} }}")
-        }
-        Kind::Flow(branches) => {
-            let mut arms = String::new();
-            for (index, (after, body)) in branches.iter().enumerate() {
-                let names: Vec<String> = after.iter().map(|it| format!("b{it}")).collect();
-                let after = if names.is_empty() { "" } else { " after " };
-                write!(arms, " branch b{index}{after}{} {}", names.join(", "), braces(body))
-                    .unwrap();
-            }
-            format!("flow {{{arms} }}")
-        }
-        Kind::Repeat(count, up_to, body) => {
-            format!("repeat {}{count} {}", if *up_to { "up to " } else { "" }, braces(body))
-        }
-        Kind::Within(earliest, latest, body, otherwise) => {
-            format!(
-                "within {} {} else {}",
-                timer(*earliest, *latest),
-                braces(body),
-                braces(otherwise)
-            )
-        }
-        Kind::Try(body, fault, handler) => {
-            let fault = fault.map(String::from).unwrap_or_default();
-            format!("try {} catch {fault} {}", braces(body), braces(handler))
-        }
-        Kind::Throw(fault) => format!("throw {fault}"),
-        Kind::Exit => "exit".into(),
+        branches
     }
 }
