@@ -154,6 +154,8 @@ async fn a_fatal_timeout_is_a_warning_unless_the_run_must_succeed() {
     }
     let strict = on_both(&server, "check", "--default-time never --must-succeed --json").json(1);
     assert_eq!(strict["violation"]["activity"], "last.timeout");
+    let text = on_both(&server, "check", "--default-time never --must-succeed").text(1);
+    assert_says(&text, "last.timeout fatal timeout");
     assert_says(&on_both(&server, "budget", "--must-succeed").text(0), "B less than 2s");
 }
 

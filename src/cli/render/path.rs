@@ -12,8 +12,14 @@ const MAX_LISTED_STEPS: usize = 12;
 /// How many activities get a row of their own in such a summary.
 const MAX_LISTED_ACTIVITIES: usize = 8;
 
-fn purpose(step: &Step) -> String {
+/// Where a run must succeed, a path that ends at a fatal timeout names its event as the bad step.
+fn purpose(step: &Step, check: &CheckSatResponse) -> String {
+    let ending =
+        step.activity.rsplit_once('.').map(|(_, it)| it.trim_end_matches(char::is_numeric));
+    let is_fatal = check.options.is_some_and(|it| it.must_succeed())
+        && matches!(ending, Some("timeout" | "alarm"));
     match step.kind() {
+        Kind::Bad if is_fatal => "fatal timeout".to_owned(),
         Kind::Call => format!("waiting for {}", step.service),
         Kind::Timer => "timer".to_owned(),
         Kind::Overhead => "overhead".to_owned(),
@@ -22,14 +28,14 @@ fn purpose(step: &Step) -> String {
     }
 }
 
-fn step_row(step: &Step) -> [String; 3] {
+fn step_row(step: &Step, check: &CheckSatResponse) -> [String; 3] {
     let time = step.duration.map_or("unbounded".to_owned(), span);
     let time = match step.repeat_count {
         _ if step.kind() == Kind::Bad => String::new(),
         0 | 1 => time,
         count => format!("{count} x {time}"),
     };
-    [step.activity.clone(), time, purpose(step)]
+    [step.activity.clone(), time, purpose(step, check)]
 }
 
 /// What some steps add up to. Totals order by their time, with an unbounded one above all others.
@@ -75,11 +81,12 @@ fn activity(step: &Step) -> String {
 }
 
 /// A row for each of the costliest activities, one for the rest, and the bad activity if any.
-fn summary(steps: &[Step]) -> String {
+fn summary(check: &CheckSatResponse) -> String {
+    let steps = &check.critical_path;
     let (bad, steps): (Vec<_>, Vec<_>) = steps.iter().partition(|step| step.kind() == Kind::Bad);
     let mut totals = IndexMap::<_, Total>::new();
     for step in steps {
-        let total = totals.entry((activity(step), purpose(step))).or_default();
+        let total = totals.entry((activity(step), purpose(step, check))).or_default();
         *total = total.plus(Total::of(step));
     }
     totals.sort_by(|_, a, _, b| b.cmp(a));
@@ -89,8 +96,9 @@ fn summary(steps: &[Step]) -> String {
     let rest = totals.split_off(listed);
     let others = format!("{} other activities", rest.len());
     let rest = rest.into_values().reduce(Total::plus).map(|total| total.row(others, String::new()));
-    let bad =
-        bad.into_iter().map(|it| [it.activity.clone(), String::new(), String::new(), purpose(it)]);
+    let bad = bad
+        .into_iter()
+        .map(|it| [it.activity.clone(), String::new(), String::new(), purpose(it, check)]);
     let rows = totals.into_iter().map(|((activity, purpose), total)| total.row(activity, purpose));
     table(rows.chain(rest).chain(bad))
         + "(summed up by activity, longest first; --full lists the steps in order)\n"
@@ -109,12 +117,13 @@ fn note_on_missing_steps(check: &CheckSatResponse) -> &'static str {
 pub(super) fn critical_path(check: &CheckSatResponse, full: bool) -> String {
     let steps = &check.critical_path;
     let is_listed = full || steps.len() <= MAX_LISTED_STEPS;
-    let rows = if is_listed { table(steps.iter().map(step_row)) } else { summary(steps) };
+    let rows =
+        if is_listed { table(steps.iter().map(|it| step_row(it, check))) } else { summary(check) };
     rows + note_on_missing_steps(check)
 }
 
 /// The steps that take time or are bad, in order.
 pub(in crate::cli) fn delays(check: &CheckSatResponse) -> String {
     let steps = check.critical_path.iter().filter(|it| it.duration != Some(Default::default()));
-    table(steps.map(step_row)) + note_on_missing_steps(check)
+    table(steps.map(|it| step_row(it, check))) + note_on_missing_steps(check)
 }
