@@ -117,6 +117,16 @@ fn a_timeout_is_fatal_if_the_run_can_only_fail_after_it() {
         ("var strict = false; t: within 1s { invoke A } else { if strict { throw no } }", false),
         ("repeat 3 { t: within 1s { invoke A; exit } }; throw failed", true),
         ("t: retry attempts 3, timeout 1s { invoke A }", true),
+        (
+            "t: within 1s { invoke A } else { flow { branch { invoke B; throw f } branch {} } }",
+            true,
+        ),
+        (
+            "var ok = true; flow { branch { t: within 1s { invoke A } else { set ok = false } } \
+             branch { wait 2s; if not ok { throw f } } }",
+            true,
+        ),
+        (r#"flow { branch { t: within 1s { invoke A } } branch { if "x" { throw f } } }"#, false),
         ("t: retry attempts 3, timeout 1s { invoke A } else { invoke B }", false),
         (
             "race { branch { t: within 1s { invoke A } else { throw a } } branch { invoke B } }",
@@ -314,4 +324,32 @@ fn an_event_after_a_race_implies_its_end_but_no_reply_of_a_rival() {
     let analysis = workflow("until reply; race { branch { reply } branch {} }; w: wait 3s");
     refusal(&analysis, "w@3s");
     assert_eq!(worst(&analysis, "race.branch2@0s w@3s"), "3s");
+}
+
+#[test]
+fn a_branch_that_can_only_fail_keeps_the_whole_flow_doomed() {
+    let handler = "flow { branch { invoke D; throw f } branch { invoke B } }";
+    let analysis =
+        workflow(&format!("must succeed; t: within 3s {{ invoke A }} else {{ {handler} }}"));
+    for events in ["t.timeout@3s", "t.timeout@3s B@3s", "t.timeout@3s B@3s D@4s"] {
+        assert!(fatal_timeout(&analysis, &format!("D=1s B=1s {events}")).is_some(), "{events}");
+    }
+}
+
+#[test]
+fn timeouts_inside_a_block_that_is_always_cancelled_are_listed_if_they_come_first() {
+    let inner =
+        |limit| workflow(&format!("o: within 3s {{ i: within {limit} {{ invoke A }}; wait 5s }}"));
+    let events = |limit| Vec::from_iter(timeouts(&inner(limit), "A=9s").into_iter().map(|it| it.0));
+    assert_eq!(events("2s"), ["o.timeout", "i.timeout"]);
+    assert_eq!(events("4s"), ["o.timeout"]);
+}
+
+#[test]
+fn naming_a_call_at_the_start_shows_the_failure_that_has_led_to_it() {
+    let analysis = workflow(r#"failures 0; if "x" { failure; invoke A }"#);
+    assert_eq!(
+        (worst(&analysis, "A=9s"), worst(&analysis, "A=9s >A +0s")),
+        ("0s".into(), "9s".into())
+    );
 }

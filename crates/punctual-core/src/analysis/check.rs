@@ -141,8 +141,10 @@ impl CheckInput<'_> {
         overdue: &[(NodeId, ServiceId)],
     ) -> Result<Finding, QueryError> {
         let Synthesis { program, wall_clock, .. } = self.synthesis;
-        let mut finding = self
-            .with_facts(which, overdue, |which, facts| wall_clock.evaluate(program, which, facts));
+        let mut finding =
+            self.with_facts(which, overdue, program.rules.failures.is_some(), |which, facts| {
+                wall_clock.evaluate(program, which, facts)
+            });
         Self::require(program, std::mem::take(&mut finding.missing))?;
         Ok(finding)
     }
@@ -152,12 +154,20 @@ impl CheckInput<'_> {
         &self,
         which: WhichRun<'_>,
         overdue: &[(NodeId, ServiceId)],
+        counts_failures: bool,
         question: impl FnOnce(WhichRun<'_>, Facts<'_>) -> T,
     ) -> T {
         // Before anything has happened, the answer is that of the sLTC itself.
         let unbegun =
             self.has_no_history && self.elapsed == Time::ZERO && self.times.replaced.is_empty();
-        let which = if unbegun { WhichRun::Unstarted } else { which };
+        // A call that is named shows which way the choices before it went, perhaps by a failure.
+        let may_have_failed = self.synthesis.program.rules.can_fail()
+            && matches!(which, WhichRun::Given(run) if !run.history().is_empty());
+        let which = if unbegun && !(may_have_failed && counts_failures) {
+            WhichRun::Unstarted
+        } else {
+            which
+        };
         let forgotten = &match which {
             WhichRun::Given(run) => run.forgotten_sends(self.times),
             _ => Vec::new(),

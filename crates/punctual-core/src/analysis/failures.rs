@@ -128,7 +128,7 @@ impl Tracker<'_> {
         let (reported, input) = self.input(&self.times)?;
         let overdue = reported.run.overdue(self.elapsed, input.times);
         let program = &input.synthesis.program;
-        Ok(input.with_facts(WhichRun::Given(&reported.run), &overdue, |which, facts| {
+        Ok(input.with_facts(WhichRun::Given(&reported.run), &overdue, true, |which, facts| {
             question(program, which, facts)
         }))
     }

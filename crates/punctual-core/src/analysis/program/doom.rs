@@ -5,11 +5,36 @@
 //! finds the nodes at which it is doomed for some of those. A timeout is then fatal if the run goes
 //! from it to an uncaught fault through such nodes only.
 
-use super::{NodeId, NodeKind, Program, ROOT};
+use super::{Branch, NodeId, NodeKind, Program, ROOT};
 use crate::model::deeper;
 
-/// For each node, whether a run that enters it may be doomed.
-pub(super) fn doomed_nodes(program: &Program) -> Vec<bool> {
+/// Where a run may be doomed.
+#[derive(Debug)]
+pub(super) struct Doomed {
+    /// For each node, whether a run that enters it may be doomed.
+    pub(super) nodes: Vec<bool>,
+    /// A choice at which a run counts as doomed, although its variables may leave it a way out.
+    pub(super) doubtful: Option<NodeId>,
+}
+
+impl Doomed {
+    pub(super) fn of(program: &Program) -> Self {
+        let (nodes, surely) = (search(program, false), search(program, true));
+        let is_doubtful = |&id: &NodeId| {
+            let is_choice = match program.kind(id) {
+                NodeKind::If { condition, .. } => condition.variables().next().is_none(),
+                NodeKind::Repeat { up_to, .. } => *up_to,
+                NodeKind::Pick { .. } | NodeKind::Within { .. } | NodeKind::Race { .. } => true,
+                _ => program.arms(id).next().is_some(),
+            };
+            nodes[id as usize] && !surely[id as usize] && is_choice
+        };
+        Self { doubtful: program.range(ROOT).find(is_doubtful), nodes }
+    }
+}
+
+/// For each node, whether a run may be doomed there, or with `surely`, whether it is.
+fn search(program: &Program, surely: bool) -> Vec<bool> {
     let mut is_known = Vec::from_iter(program.variables.iter().map(|(_, value)| value.is_some()));
     for node in &program.nodes {
         if let NodeKind::Set(variable, Some(_)) = node.kind {
@@ -17,13 +42,14 @@ pub(super) fn doomed_nodes(program: &Program) -> Vec<bool> {
         }
     }
     let doomed = vec![false; program.nodes.len()];
-    let mut search = Search { program, is_known, doomed, races: Vec::new() };
+    let mut search = Search { program, surely, is_known, doomed, races: Vec::new() };
     search.visit(ROOT, false);
     search.doomed
 }
 
 struct Search<'a> {
     program: &'a Program,
+    surely: bool,
     /// By variable, whether it ever has a known value.
     is_known: Vec<bool>,
     doomed: Vec<bool>,
@@ -44,6 +70,30 @@ impl Search<'_> {
         blocks.fold(true, |all, block| self.visit(block, after) && all)
     }
 
+    /// A branch that can only fail dooms the others too, unless they race.
+    fn flow(&mut self, id: NodeId, branches: &[Branch], after: bool) -> bool {
+        let (program, usage) = (self.program, self.program.usage());
+        let is_race = self.races.last().is_some_and(|it| program.node(id).parent == it.0 + 1);
+        // A branch that tests what another one sets may have got to that test by then.
+        let tests_sibling = |id| {
+            matches!(program.kind(id), NodeKind::If { condition, .. }
+                if condition.variables().any(|it| usage.races(id, it)))
+        };
+        let spreads = |doomed: &[bool]| {
+            let is_doomed = |id: &NodeId| doomed[*id as usize];
+            let dooms = branches.iter().any(|it| is_doomed(&it.body))
+                || (usage.has_races() && program.range(id).filter(is_doomed).any(tests_sibling));
+            dooms && branches.len() > 1 && !is_race
+        };
+        // As in a loop, what an earlier visit has found still holds.
+        let after = after || spreads(&self.doomed);
+        self.all(branches.iter().map(|it| it.body), after);
+        if !after && spreads(&self.doomed) {
+            self.all(branches.iter().map(|it| it.body), true);
+        }
+        branches.iter().any(|it| self.doomed[it.body as usize])
+    }
+
     fn node(&mut self, id: NodeId, after: bool) -> bool {
         let program = self.program;
         match program.kind(id) {
@@ -58,21 +108,16 @@ impl Search<'_> {
                 let (then, otherwise) = (self.visit(*then, after), self.visit(*otherwise, after));
                 match condition.decide(&program.values, |_| None) {
                     Some(truth) => (truth && then) || (!truth && otherwise),
-                    None if condition.variables().any(|it| self.is_known[it as usize]) => {
+                    None if !self.surely
+                        && condition.variables().any(|it| self.is_known[it as usize]) =>
+                    {
                         then || otherwise
                     }
                     None => then && otherwise,
                 }
             }
-            NodeKind::Flow(branches) => {
-                let mut any = after && branches.is_empty();
-                for branch in branches.iter().rev() {
-                    let followers = program.usage().followers(branch.body);
-                    let after = after || followers.iter().any(|&it| self.doomed[it as usize]);
-                    any |= self.visit(branch.body, after);
-                }
-                any
-            }
+            NodeKind::Flow(branches) if branches.is_empty() => after,
+            NodeKind::Flow(branches) => self.flow(id, branches, after),
             NodeKind::Race { .. } => {
                 self.races.push((id, after));
                 let doomed = self.visit(id + 1, after);
@@ -86,7 +131,7 @@ impl Search<'_> {
                 // What an earlier visit has found still holds, so each loop goes round twice only once.
                 let goes_round = after || (count > 1 && self.doomed[body as usize]);
                 let doomed = self.visit(body, goes_round);
-                if doomed && count > 1 && !goes_round {
+                if doomed && count > 1 && !goes_round && !self.surely {
                     self.visit(body, true);
                 }
                 if count == 0 { after } else { doomed }

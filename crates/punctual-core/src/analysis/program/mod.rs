@@ -15,6 +15,7 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 pub(super) use condition::CompiledCondition;
+use doom::Doomed;
 pub(super) use moves::{Move, Way};
 pub(super) use parallel::branch_of;
 pub(super) use rules::{MAX_FAILURES, Rules};
@@ -58,7 +59,7 @@ pub(super) struct Program {
 #[derive(Debug, Default)]
 struct Derived {
     usage: OnceLock<Usage>,
-    doomed: OnceLock<Vec<bool>>,
+    doomed: OnceLock<Doomed>,
     events: OnceLock<FxHashMap<String, Move>>,
     services: OnceLock<FxHashMap<String, ServiceId>>,
 }
@@ -159,7 +160,16 @@ impl Program {
 
     /// Whether, for some values of its variables, a run that enters the node can only fail.
     pub(super) fn may_be_doomed(&self, id: NodeId) -> bool {
-        self.derived.doomed.get_or_init(|| doom::doomed_nodes(self))[id as usize]
+        self.doomed().nodes[id as usize]
+    }
+
+    /// A choice at which a run may count as doomed without being so.
+    pub(super) fn doubtful_doom(&self) -> Option<NodeId> {
+        self.doomed().doubtful
+    }
+
+    fn doomed(&self) -> &Doomed {
+        self.derived.doomed.get_or_init(|| Doomed::of(self))
     }
 
     /// The timer of a wait. That of a retry's delay depends on the counter, whose `value` this asks
@@ -179,6 +189,15 @@ impl Program {
             Some(at) => (timers[at].1, Some((counter, Some(timers.get(at + 1).unwrap_or(last).0)))),
             None => (Timer { earliest: Time::ZERO, ..last.1 }, None),
         })
+    }
+
+    /// How soon a `within` can time out. If firing early counts as a failure, only firing at the end
+    /// of its range is a timeout.
+    pub(super) fn timeout_length(&self, limit: Timer, otherwise: NodeId) -> Time {
+        match self.rules.is_failure(otherwise) {
+            true => limit.latest.saturating_sub(self.rules.lateness),
+            false => limit.earliest,
+        }
     }
 
     pub(super) fn is_counter(&self, variable: VarId) -> bool {

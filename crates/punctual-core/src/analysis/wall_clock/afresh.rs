@@ -5,9 +5,8 @@ use super::bound::RunBound;
 use super::builder::BoundBuilder;
 use super::evaluate::{Finding, evaluate};
 use super::origin::node_of;
-use super::path::{Path, latest};
 use super::{Facts, Goal, WhichRun};
-use crate::analysis::program::{NodeId, Program};
+use crate::analysis::program::{Move, NodeId, NodeKind, Program, Way};
 use crate::constraint::{Evaluation, Graph};
 
 impl BoundBuilder<'_> {
@@ -58,11 +57,23 @@ pub(in crate::analysis) fn timeouts(
         Goal { must_succeed: true, until_reply: false, lists_timeouts: true, ..builder.goal };
     let (outcomes, reached) = builder.outcomes(which, facts);
     let fatal = RunBound::of(&outcomes, reached, &mut builder.graph).way_to_bad;
-    let fired = Vec::from_iter(outcomes.into_iter().map(|it| Path { end: it.tally.fired, ..it }));
-    let fired = latest(&fired, &mut builder.graph);
+    let fired = builder.fired_in(&outcomes);
     let mut evaluation = Evaluation::new(&builder.graph, facts.times.present, facts.elapsed);
     let [fired, fatal] = [fired, fatal].map(|it| evaluation.origins(it));
-    Vec::from_iter(
-        fired.iter().map(|origin| (node_of(*origin), fatal.binary_search(origin).is_ok())),
-    )
+    let found = fired.iter().map(|origin| (node_of(*origin), fatal.binary_search(origin).is_ok()));
+    found.filter(|&(block, _)| !is_forestalled(program, block)).collect()
+}
+
+/// Whether a `within` around it is always up before the timeout that leads into this block.
+fn is_forestalled(program: &Program, block: NodeId) -> bool {
+    let Some(Move { node, way }) = program.timeout_into(block) else { return true };
+    let length = match (program.kind(node), way) {
+        (NodeKind::Pick { alarms, .. }, Way::Alarm(index)) => alarms[index as usize].0.earliest,
+        (NodeKind::Within { limit, .. }, _) => program.timeout_length(*limit, block),
+        _ => return false,
+    };
+    program.ancestors(node).any(|outer| {
+        matches!(*program.kind(outer), NodeKind::Within { limit, body, .. }
+            if program.contains(body, node) && limit.latest < length)
+    })
 }

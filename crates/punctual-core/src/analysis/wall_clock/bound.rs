@@ -80,6 +80,10 @@ impl BoundBuilder<'_> {
             outcomes.extend(self.paths(run, facts).into_iter().filter(|it| it.exit == Exit::Bad));
             self.is_past_reply = false;
         }
+        if let Some(choice) = self.goal.must_succeed.then(|| program.doubtful_doom()).flatten() {
+            let bad = outcomes.iter_mut().filter(|path| path.exit == Exit::Bad);
+            bad.for_each(|path| path.caveats.add(Caveat::Doom, choice));
+        }
         if program.rules.failures != program.rules.limit() && program.rules.can_fail() {
             outcomes.iter_mut().for_each(|path| path.caveats.add(Caveat::ManyFailures, ROOT));
         }

@@ -14,7 +14,7 @@ use super::cancel::Effects;
 use super::caveat::Caveat;
 use super::origin::origin;
 use super::path::{Exit, MAY_BE_PAST, Path, merge, widen};
-use super::tally::{Doom, Goal};
+use super::tally::Goal;
 use crate::analysis::StepKind;
 use crate::analysis::program::{Known, NodeId, Program, ROOT, ServiceId, VarId};
 use crate::constraint::{Builder, Expr, Graph};
@@ -319,10 +319,7 @@ impl<'a> BoundBuilder<'a> {
                 if is_last {
                     // Every end is as good as an `exit` here, so one expression serves for all.
                     paths.iter_mut().filter(|it| it.goes_on()).for_each(|path| {
-                        path.exit = Exit::Stop;
-                        if self.goal.must_succeed {
-                            path.tally.doom = Doom::No;
-                        }
+                        self.succeed(path);
                         path.prune(self.program, range.end);
                     });
                     paths = self.merged(paths, own.start);

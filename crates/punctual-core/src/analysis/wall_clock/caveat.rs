@@ -21,6 +21,7 @@ pub(super) enum Caveat {
     RunningCopies,
     UndatedReply,
     ManyFailures,
+    Doom,
 }
 
 /// Each caveat that applies, with the first node that it applies to.
@@ -88,6 +89,9 @@ impl Caveats {
                 Caveat::UndatedReply => {
                     "it is not known when the run replied, so the elapsed time counts".to_owned()
                 }
+                Caveat::Doom => format!(
+                    "a timeout before or beside `{at}` counts as fatal if the run fails after it, although another way at `{at}` might have saved the run"
+                ),
                 Caveat::ManyFailures => {
                     format!("a limit of more than {MAX_FAILURES} failures counts as no limit")
                 }

@@ -7,7 +7,7 @@
 
 use super::builder::BoundBuilder;
 use super::caveat::Caveat;
-use super::path::{Exit, Path, Pending};
+use super::path::{Exit, Path, Pending, merge};
 use super::tally::{Doom, Tally};
 use crate::analysis::program::{Branch, NodeId};
 use crate::constraint::Expr;
@@ -30,6 +30,8 @@ struct Flow<'f> {
     entry: Path,
     /// The outcomes that end the flow early.
     aborted: Vec<Path>,
+    /// The outcomes with which branches end normally after a timeout that may doom the run.
+    doomed: Vec<Path>,
 }
 
 impl BoundBuilder<'_> {
@@ -48,7 +50,9 @@ impl BoundBuilder<'_> {
         path: Path,
         resume: &mut dyn FnMut(&mut Self, NodeId, Path) -> Vec<Path>,
     ) -> Vec<Path> {
-        let mut flow = Flow { id, branches, progress, entry: path.clone(), aborted: Vec::new() };
+        let doomed = Vec::from_iter(path.tally.culprit().map(|_| path.clone()));
+        let mut flow =
+            Flow { id, branches, progress, entry: path.clone(), aborted: Vec::new(), doomed };
         let mut joints = vec![path];
         if !branches.is_empty() {
             // Each branch brings these in again, unless it has left them behind.
@@ -77,10 +81,38 @@ impl BoundBuilder<'_> {
             }
             joints = self.merged(next, id);
         }
+        if branches.len() > 1 && (self.goal.must_succeed || self.goal.lists_timeouts) {
+            self.share_timeouts(&mut flow, &joints);
+        }
         joints.retain(Path::goes_on);
         joints.iter_mut().for_each(|joint| joint.marks = Vec::new());
         joints.append(&mut flow.aborted);
         joints
+    }
+
+    /// Lets the outcomes that end the flow early know of the timeouts in the branches that they cancel.
+    fn share_timeouts(&mut self, flow: &mut Flow<'_>, joints: &[Path]) {
+        let fired = self.fired_in(joints);
+        flow.aborted
+            .iter_mut()
+            .for_each(|it| it.tally.fired = self.graph.sum(it.tally.fired, fired));
+        let bare = |it: Path| Path {
+            guard: it.guard,
+            tally: Tally { doom: it.tally.doom, ..Tally::default() },
+            ..Path::origin(Vec::new())
+        };
+        let doomed = merge(flow.doomed.drain(..).map(bare).collect(), &mut self.graph);
+        let Some(doomed) = doomed.first() else { return };
+        let fails = |it: &&Path| {
+            it.exit != Exit::Bad && matches!(it.tally.doom, Doom::No | Doom::Unchanged)
+        };
+        for mut path in Vec::from_iter(flow.aborted.iter().filter(fails).cloned()) {
+            (path.guard, path.tally.doom) =
+                (self.graph.and(path.guard, doomed.guard), doomed.tally.doom);
+            path.caveats.add(Caveat::Doom, flow.id);
+            path.blame(&mut self.graph);
+            flow.aborted.push(path);
+        }
     }
 
     /// When a branch starts at the latest; `None` if it has ended or never starts.
@@ -138,6 +170,7 @@ impl BoundBuilder<'_> {
         let range = self.program.range(body);
         let (normal, aborted): (Vec<Path>, Vec<Path>) =
             outcomes.into_iter().partition(Path::goes_on);
+        flow.doomed.extend(normal.iter().filter(|it| it.tally.culprit().is_some()).cloned());
         let mut joints = Vec::new();
         let may_be_stuck = (normal.iter())
             .all(|path| path.guard != joint.guard || path.tally.failures > joint.tally.failures);

@@ -4,7 +4,6 @@ use super::builder::{BoundBuilder, ProcessPart};
 use super::caveat::Caveat;
 use super::origin::origin;
 use super::path::{Exit, Path, Pending};
-use super::tally::Doom;
 use crate::analysis::StepKind;
 use crate::analysis::program::{CompiledCondition, NodeId, NodeKind, ROOT, ServiceId, VarId};
 use crate::constraint::Expr;
@@ -31,7 +30,7 @@ impl BoundBuilder<'_> {
             NodeKind::Send(service) => self.send(id, service, &mut path),
             NodeKind::Receive(service) => self.receive(id, service, &mut path),
             NodeKind::Reply if self.goal.until_reply && !self.is_past_reply => {
-                (path.exit, path.tally.doom) = (Exit::Stop, Doom::No);
+                self.succeed(&mut path);
             }
             NodeKind::Reply => self.add_overhead(id, &mut path),
             NodeKind::Lag(time) => {
@@ -49,7 +48,7 @@ impl BoundBuilder<'_> {
             }
             NodeKind::Set(..) | NodeKind::Empty | NodeKind::Arrive(_) => {}
             NodeKind::Throw(handler) => self.throw(id, handler, &mut path),
-            NodeKind::Exit | NodeKind::Cutoff => path.exit = Exit::Stop,
+            NodeKind::Exit | NodeKind::Cutoff => self.succeed(&mut path),
             _ => return self.structure(id, path),
         }
         if !path.goes_on() {

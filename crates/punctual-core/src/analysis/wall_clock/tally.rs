@@ -47,6 +47,8 @@ pub(in crate::analysis) struct Tally {
 /// Whether the run has had a timeout, and no chance to succeed since. Kept under `must succeed`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) enum Doom {
+    /// The run has ended without failing.
+    Succeeded,
     No,
     /// As at the start of the frame.
     Unchanged,
@@ -109,6 +111,14 @@ impl BoundBuilder<'_> {
         }
     }
 
+    /// Ends the run at the end of the path, without a failure.
+    pub(super) fn succeed(&self, path: &mut Path) {
+        path.exit = Exit::Stop;
+        if self.goal.must_succeed {
+            path.tally.doom = Doom::Succeeded;
+        }
+    }
+
     /// Notes that a timer has led the path into this block.
     pub(super) fn time_out(&mut self, block: NodeId, path: &mut Path) {
         let is_watched = self.goal.must_succeed || self.goal.lists_timeouts;
@@ -122,6 +132,14 @@ impl BoundBuilder<'_> {
         if self.program.may_be_doomed(block) {
             path.tally.doom = Doom::By(mark);
         }
+    }
+
+    /// The timeouts that fire on any of the paths that are possible.
+    pub(super) fn fired_in<'p>(&mut self, paths: impl IntoIterator<Item = &'p Path>) -> Expr {
+        paths.into_iter().fold(Expr::ZERO, |all, path| {
+            let own = self.graph.when(path.guard, path.tally.fired);
+            self.graph.max(all, own)
+        })
     }
 
     /// A time of zero that names a bad activity, or the block into which a timeout leads.

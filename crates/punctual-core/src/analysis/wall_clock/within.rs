@@ -95,15 +95,14 @@ impl BoundBuilder<'_> {
         // Without timers or earlier sends, each outcome can come at any time up to its latest.
         let elastic = !effects.has_timer && path.touched(program, &program.range(body)).is_empty();
         let lengths = self.lengths(&outcomes, expiry.probe.as_deref());
+        let cut_short = self.fired_in(outcomes.iter().filter(|it| it.floor > expiry.last_floor));
         outcomes.retain(|outcome| outcome.floor <= expiry.last_floor);
         for outcome in outcomes.iter_mut().filter(|outcome| outcome.exit != Exit::Bad) {
             outcome.end = self.graph.min(outcome.end, expiry.cut);
         }
-        // Where firing early counts as a failure, firing at the end of the range still does not.
-        let is_failure = program.rules.is_failure(otherwise);
-        let full = limit.latest.saturating_sub(program.rules.lateness);
-        let ways = [(limit.earliest, is_failure), (full, false)];
-        for &(length, is_failure) in &ways[..1 + usize::from(is_failure)] {
+        let as_failure = program.rules.is_failure(otherwise).then_some((limit.earliest, true));
+        let as_timeout = (program.timeout_length(limit, otherwise), false);
+        for (length, is_failure) in as_failure.into_iter().chain([as_timeout]) {
             let fires = self.graph.fixed(expiry.start.saturating_add(length), None);
             for &(failures, longest, measured) in &lengths {
                 let guard = match self.may_have_fired(length) {
@@ -111,7 +110,8 @@ impl BoundBuilder<'_> {
                     false => self.graph.at_most(fires, measured),
                 };
                 let mut path = path.clone();
-                path.tally = Tally { failures, may_be_past: false, ..path.tally };
+                let fired = self.graph.sum(path.tally.fired, cut_short);
+                path.tally = Tally { failures, may_be_past: false, fired, ..path.tally };
                 if guard == Expr::FALSE || (is_failure && !self.fail(&mut path)) {
                     continue;
                 }
