@@ -353,3 +353,14 @@ fn naming_a_call_at_the_start_shows_the_failure_that_has_led_to_it() {
         ("0s".into(), "9s".into())
     );
 }
+
+#[test]
+fn leaving_a_loop_or_a_timeout_by_a_fault_leaves_no_choice_open() {
+    for body in [
+        "retry attempts 2 { invoke A } else { bad }",
+        "try { repeat 2 { invoke A; throw f }; bad } catch {}",
+        "try { within 5s { invoke A; throw f }; bad } catch {}",
+    ] {
+        assert_eq!(worst(&workflow(&format!("{body}; invoke B")), "B=1s A@1s"), "2s", "{body}");
+    }
+}

@@ -42,11 +42,12 @@ impl<'a> Compiler<'a> {
         let fault = format!("{label}.fault");
         let arm = self.filled(id, ".failed", |it, arm| it.throw(arm, &fault, FAILED));
         self.rules.failing.push(arm);
+        self.rules.is_expanded = true;
         NodeKind::Invoke(service)
     }
 
     pub(super) fn retry(&mut self, id: NodeId, label: &str, retry: &'a Retry) -> NodeKind {
-        self.rules.weighs_ties = true;
+        self.rules.is_expanded = true;
         let delays = retry.delays();
         let mut done = None;
         let body = self.filled(id, "", |it, block| {
@@ -125,7 +126,7 @@ impl<'a> Compiler<'a> {
         needed: u64,
         branches: &'a [model::Branch],
     ) -> NodeKind {
-        self.rules.weighs_ties = true;
+        self.rules.is_expanded = true;
         let flow = |it: &mut Self, flow| {
             let branch = |(number, branch): (u32, &'a model::Branch)| {
                 let body = it.filled(flow, "", |it, body| {

@@ -20,10 +20,8 @@ pub(in crate::analysis) struct Rules {
     /// Every timer of the program includes this already.
     pub(in crate::analysis) lateness: Time,
     pub(in crate::analysis) default_time: Option<Time>,
-    /// Whether a run tries every order of its held steps, and refuses an event that fits several.
-    /// That matters with retries, races and the rules above. Other runs take the first order that
-    /// fits, which leaves them the most rounds.
-    pub(in crate::analysis) weighs_ties: bool,
+    /// Whether the model has a call that may fail, a retry or a race.
+    pub(in crate::analysis) is_expanded: bool,
     /// The flows in which the slowest of several copies stands for all; sorted.
     pub(super) copied: Vec<NodeId>,
     /// The blocks that count as one failure when a run enters them; sorted.
@@ -40,7 +38,7 @@ impl Rules {
             overhead: options.overhead.unwrap_or_default(),
             lateness: options.lateness.unwrap_or_default(),
             default_time: workflow.default_time,
-            weighs_ties: options.failures.is_some() || options.must_succeed || options.until_reply,
+            is_expanded: false,
             copied: Vec::new(),
             failing: Vec::new(),
         }
@@ -54,6 +52,12 @@ impl Rules {
     /// The limit on failures that answers assume.
     pub(in crate::analysis) fn limit(&self) -> Option<u32> {
         self.failures.filter(|&most| most <= MAX_FAILURES)
+    }
+
+    /// Whether a run tries every order of its held steps, and refuses an event that fits several.
+    /// Other runs take the first order that fits, which leaves them the most rounds.
+    pub(in crate::analysis) fn weighs_ties(&self) -> bool {
+        self.is_expanded || self.failures.is_some() || self.must_succeed || self.until_reply
     }
 
     pub(in crate::analysis) fn can_fail(&self) -> bool {

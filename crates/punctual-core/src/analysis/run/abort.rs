@@ -21,12 +21,23 @@ impl Burst<'_, '_> {
         };
         let left = || program.ancestors(id).take_while(|&outer| outer != scope);
         if !settled {
-            if left().any(|outer| self.ties(outer, *at)) || self.is_held(id, *at) {
+            if left().any(|outer| self.ties(outer, id, *at)) || self.is_held(id, *at) {
                 return self.stay(id, *at, 0);
             }
             let timeout = left().filter_map(|outer| self.timeout_of(outer)).min();
             let cancels_branches = left().any(|outer| program.branches(outer).len() > 1);
             self.note_exit(InstantExit { node: id, at: *at, timeout, cancels_branches });
+        }
+        if self.is_unnumbered() {
+            // The loops and timeouts around the step would look like open choices.
+            let is_frame = |&it: &NodeId| {
+                matches!(program.kind(it), NodeKind::Repeat { .. } | NodeKind::Within { .. })
+            };
+            let inside = |it: &NodeId| !matches!(program.kind(*it), NodeKind::Flow(_));
+            left()
+                .take_while(inside)
+                .filter(is_frame)
+                .for_each(|it| _ = self.run.active.remove(&it));
         }
         let own = program.range(program.branches_around(id).next().unwrap_or(ROOT));
         let is_fault = matches!(program.kind(id), NodeKind::Throw(_));
@@ -51,17 +62,26 @@ impl Burst<'_, '_> {
         handler.map(Task::Enter)
     }
 
-    /// Whether something in the flow or `within` may happen before a step at this moment.
-    fn ties(&self, outer: NodeId, at: Moment) -> bool {
-        match (self.run.program.kind(outer), self.run.active.get(&outer)) {
+    /// Whether something in the flow or `within` may happen before the step `id` at this moment.
+    fn ties(&self, outer: NodeId, id: NodeId, at: Moment) -> bool {
+        let program = self.run.program;
+        match (program.kind(outer), self.run.active.get(&outer)) {
             (NodeKind::Flow(branches), Some(entry)) => {
                 let began = entry.count == u64::from(at.burst) + 1;
-                let mut others = self.run.leaves_in(self.run.program.range(outer));
-                branches.len() > 1
-                    && (began || at.lag != Time::ZERO || others.any(|it| self.run.is_held_step(it)))
+                let is_rival = |it| self.run.is_held_step(it) && !program.contains(it, id);
+                let has_rival = || {
+                    self.is_unnumbered() && self.run.leaves_in(program.range(outer)).any(is_rival)
+                };
+                branches.len() > 1 && (began || at.lag != Time::ZERO || has_rival())
             }
             _ => self.may_expire_now(outer, at),
         }
+    }
+
+    /// Whether the steps play no part in numbering states that may have been stored. Those that do
+    /// must stay as they are, or an old state id would name another state.
+    fn is_unnumbered(&self) -> bool {
+        self.run.journal.is_some() || self.run.program.rules.is_expanded
     }
 
     /// The branch of the race that holds `id`.

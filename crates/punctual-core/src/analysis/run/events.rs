@@ -30,7 +30,7 @@ impl Run<'_> {
 
     fn report(&mut self, step: Move, at: Option<Time>) -> Result<(), Refusal> {
         let late = Lateness { at, about_to_start: false, before_check: self.occasion.check };
-        if self.program.rules.weighs_ties && self.occasion.elapsed.is_some() {
+        if self.program.rules.weighs_ties() && self.occasion.elapsed.is_some() {
             let settled = self.settled_before(step, at)?;
             self.choose(settled, at)?;
         }

@@ -94,7 +94,7 @@ impl Run<'_> {
         };
         let ways = around.or_else(before).into_iter().flat_map(|leaf| self.moves_of(leaf));
         let mut ways = Vec::from_iter(ways.filter(|choice| choice.way != Way::Timeout));
-        if around.is_none() && program.rules.weighs_ties {
+        if around.is_none() && program.rules.weighs_ties() {
             let rivals = self.held_before(target).into_iter().filter(|it| !ways.contains(it));
             ways.extend(Vec::from_iter(rivals));
         }
