@@ -111,6 +111,15 @@ fn parallel_items_need_no_bound_unless_they_wait_for_each_other() {
 }
 
 #[test]
+fn an_atomic_scope_is_not_called_a_loop() {
+    let scope = r#"<scope xmlns:a="http://ode.apache.org/atomicScope" a:atomic="yes">CALL</scope>"#;
+    assert_eq!(
+        findings(&linted(&process(scope)))[0],
+        "2 unbounded-loop: the file does not say how often the engine tries this atomic scope"
+    );
+}
+
+#[test]
 fn an_event_handler_can_start_before_the_waits_of_its_scope() {
     let handler = format!(
         r#"<onEvent partnerLink="Client" operation="ask"><scope>{}</scope></onEvent>"#,

@@ -107,7 +107,7 @@ fn what_nothing_bounds_gets_a_note() {
         &[
             "2 no-timeout: the call to `A` has no timeout",
             "3 no-timeout: the wait for `B` has no timeout",
-            "4 no-timeout: the wait for `C` has no timeout",
+            "4 no-timeout: the pick that waits for `C` has no alarm",
         ],
     );
     for (body, end) in [

@@ -77,6 +77,28 @@ fn limits_that_the_file_does_not_state_are_no_findings() {
 }
 
 #[test]
+fn the_five_minutes_of_an_express_item_do_not_count_against_the_deadline() {
+    let inner =
+        "{Type: Map, End: true, ItemProcessor: {StartAt: C, States: {C: {Task, End: true}}}}";
+    let config = "ProcessorConfig: {Mode: DISTRIBUTED, ExecutionType: EXPRESS}";
+    let item = format!("{{{config}, StartAt: B, States: {{B: {inner}}}}}");
+    let map = format!(
+        "A: {{Type: Map, End: true, QueryLanguage: JSONata, Items: [1], ItemProcessor: {item}}}"
+    );
+    let summary = linted(&machine(Some(30), &map));
+    assert_eq!((rules(&summary), summary.worst_case), (vec![], Some(time("5m"))));
+}
+
+#[test]
+fn the_timeout_of_an_activity_counts_against_the_deadline() {
+    let task = "A: {Type: Task, Resource: 'arn:aws:states:eu-west-1:1:activity:a', TimeoutSeconds: 40, End: true}";
+    let summary = linted(&machine(Some(30), task));
+    assert_eq!(rules(&summary), ["timeout-never-fires", "no-timeout", "deadline-exceeded"]);
+    assert!(summary.findings[2].message.contains("add up to 40s"));
+    assert_eq!(summary.worst_case, None);
+}
+
+#[test]
 fn each_way_to_have_no_timeout_is_named() {
     let catch = "Catch: [{ErrorEquals: [States.ALL], Next: Z}]";
     let states = format!(

@@ -54,6 +54,8 @@ pub(crate) enum PartKind {
     /// A task whose timeout starts only when a worker takes it.
     WorkerTask,
     Map,
+    /// A scope that the engine runs again if it fails.
+    Atomic,
     /// An event handler, whose instances the model starts later than a real run may.
     Handler,
 }

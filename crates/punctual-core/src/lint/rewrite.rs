@@ -55,7 +55,7 @@ pub(super) fn timed(
     for_each_mut(&mut workflow.body, &mut |statement| {
         statement.bad = false;
         if left_out.contains(&*statement.label) {
-            leave_out(&mut statement.activity);
+            leave_out(file, statement);
         }
         unbound(file, statement);
         if let Some(cancelled) = cancelled {
@@ -79,7 +79,15 @@ fn cut_branches(statement: &mut Statement, cancelled: &FxHashMap<(&str, usize), 
     }
 }
 
-fn leave_out(activity: &mut Activity) {
+fn leave_out(file: &File, Statement { activity, span, .. }: &mut Statement) {
+    // A task that has to wait for a worker can still use up the timeout that it states.
+    let timeout = file.part(*span).and_then(|it| it.timeout).filter(|&it| !is_never(it));
+    if let (Some(timeout), Activity::Invoke(_) | Activity::MayFail(_)) = (timeout, &activity) {
+        let body = vec![Statement::new(activity.clone(), *span)];
+        let limit = Timer::exactly(timeout);
+        *activity = Activity::Within { limit, body, otherwise: Vec::new() };
+        return;
+    }
     let shorten = |timer: &mut Timer| {
         if timer.latest == OPEN_TIME {
             timer.latest = timer.earliest;

@@ -35,7 +35,7 @@ fn note(file: &File, &Unbounded { statement, open_timer, .. }: &Unbounded) -> Op
         Activity::Wait(timer) if timer.latest == FOREVER && file.format != Format::Ltc => {
             let subject = part.and_then(|it| it.name.as_deref()).map(quote);
             let message = format!("nothing leads out of {}", the_loop(file, &subject));
-            let remedy = "give the loop a way out, unless the workflow is meant to run for ever";
+            let remedy = "give the loop a way out, unless it is meant to run until it is cancelled";
             Finding { subject, ..Finding::new(Rule::UnboundedLoop, span, message, remedy) }
         }
         Activity::Wait(timer) => {
@@ -93,6 +93,10 @@ fn open_loop(file: &File, statement: &Statement, part: &Part) -> Finding {
                 "state `MaxAttempts` as a number",
             )
         }
+        (PartKind::Atomic, _) => (
+            "the file does not say how often the engine tries this atomic scope".into(),
+            "state the most attempts in a `punctual:loopBound` attribute",
+        ),
         (PartKind::Handler, _) => (
             format!("nothing bounds the number of instances of {name}, and their times add up"),
             "state the most instances in a `punctual:loopBound` attribute",
@@ -140,6 +144,9 @@ fn call(file: &File, statement: &Statement, part: Option<&Part>) -> Option<Findi
             }
             _ => (format!("the task {name} has no timeout"), set_it),
         },
+        _ if matches!(statement.activity, Activity::Pick { .. }) => {
+            (format!("the pick that waits for {name} has no alarm"), "give it one")
+        }
         (Format::Bpel, _) if is_call => {
             (no_timeout, "put it in a `scope` with an `onAlarm` handler that throws")
         }

@@ -8,7 +8,6 @@ use super::rewrite::{AT_ONCE, timed};
 use super::survey::Survey;
 use super::{Finding, Result, Rule, Severity};
 use crate::analysis::{Analysis, Check, Options, Query, Tolerance};
-use crate::formats::Format;
 use crate::model::tree::statements;
 use crate::model::{Model, Statement, Time};
 
@@ -50,7 +49,9 @@ pub(super) fn figures(file: &File, survey: &Survey) -> Result<Figures> {
     }
     let Some(deadline) = deadline else { return Ok(figures) };
 
-    let left_out = left_out(file, survey);
+    // Only the time that the file states counts against the deadline.
+    let left_out = survey.unbounded.iter().map(|it| &it.statement).chain(&survey.unstated);
+    let left_out = FxHashSet::from_iter(left_out.map(|it| &*it.label));
     let is_all = left_out.is_empty() && (is_instant || survey.cancelled.is_empty());
     let whole = whole.filter(|it| is_all || it.check.is_satisfied());
     figures.is_bounded = whole.is_some();
@@ -72,15 +73,6 @@ pub(super) fn figures(file: &File, survey: &Survey) -> Result<Figures> {
     let [_, end] = analysed.worst_cases(Some(needed).filter(|&it| it <= MOST_FAILURES))?;
     figures.finding = Some(exceeded(file, &analysed, deadline, needed, end));
     Ok(figures)
-}
-
-/// The labels of the statements whose time the file does not state, so that it counts as 0.
-fn left_out<'a>(file: &File, survey: &Survey<'a>) -> FxHashSet<&'a str> {
-    // Step Functions has limits of its own, such as the one on an HTTP Task.
-    let unstated = survey.calls.iter().map(|it| it.start.statement).filter(|it| {
-        file.format == Format::Asl && file.part(it.span).is_some_and(|it| !it.has_timeout)
-    });
-    survey.unbounded.iter().map(|it| it.statement).chain(unstated).map(|it| &*it.label).collect()
 }
 
 /// An analysis with no limit on failures, in which a call takes as long as its timeouts let it.

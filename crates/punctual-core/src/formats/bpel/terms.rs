@@ -1,6 +1,6 @@
 //! The activities in the terms of the file, for the linter.
 
-use super::tree::{Construct, Count, Delay, Step, Tree, Trigger};
+use super::tree::{Construct, Count, Delay, LoopStyle, Step, Tree, Trigger};
 use crate::formats::lenient::{Part, PartKind, Terms};
 
 pub(super) fn keep(tree: &Tree, terms: &mut Terms) {
@@ -13,6 +13,9 @@ pub(super) fn keep(tree: &Tree, terms: &mut Terms) {
         match &step.kind {
             Construct::Wait(Delay::Open { label, .. }) => add(step, label, PartKind::Other),
             Construct::Loop(repeat) => match &repeat.count {
+                Count::Open { label, .. } if repeat.style == LoopStyle::Retried => {
+                    add(step, label, PartKind::Atomic);
+                }
                 Count::Open { label, .. } => add(step, label, PartKind::Other),
                 Count::Exactly(_) => {}
             },

@@ -110,6 +110,8 @@ pub struct Survey<'a> {
     /// The states of a state machine that have a timeout or a retrier, by the start of their span.
     pub states: IndexMap<usize, Start<'a>>,
     pub unbounded: Vec<Unbounded<'a>>,
+    /// The statements that only a limit of the engine's own bounds, such as that on an HTTP Task.
+    pub unstated: Vec<&'a Statement>,
     /// The branches that another is sure to cancel, by the label of their flow and their index, each
     /// with the latest time of that.
     pub cancelled: FxHashMap<(&'a str, usize), Time>,

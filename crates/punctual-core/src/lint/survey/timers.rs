@@ -2,6 +2,7 @@
 
 use super::walk::{Context, Ends, Reach, Walk};
 use super::{Call, Limit, LimitKind, Start, Timeout, is_never};
+use crate::formats::Format;
 use crate::formats::lenient::OPEN_TIME;
 use crate::model::{Alarm, Block, MessageArm, Span, Time, Timer};
 
@@ -37,7 +38,10 @@ impl<'a> Walk<'_, 'a> {
         if let Some(own) = own {
             self.survey.timeouts[own].can_fire = ends.longest >= length;
             self.survey.timeouts[own].call = self.first_call(calls);
-            self.survey.unbounded.truncate(unbounded);
+            let is_unstated = self.file.format == Format::Asl
+                && self.file.part(span).is_some_and(|it| !it.has_timeout);
+            let bounded = self.survey.unbounded.drain(unbounded..);
+            self.survey.unstated.extend(bounded.map(|it| it.statement).filter(|_| is_unstated));
             ends.normal = ends.normal.filter(|it| it.at <= expiry);
             ends.longest = ends.longest.min(timer.latest);
         } else if timer.latest == OPEN_TIME {
