@@ -112,7 +112,7 @@ fn parallel_items_need_no_bound_unless_they_wait_for_each_other() {
 
 #[test]
 fn an_atomic_scope_is_not_called_a_loop() {
-    let scope = r#"<scope xmlns:a="http://ode.apache.org/atomicScope" a:atomic="yes">CALL</scope>"#;
+    let scope = r#"<scope atomic="yes">CALL</scope>"#;
     assert_eq!(
         findings(&linted(&process(scope)))[0],
         "2 unbounded-loop: the file does not say how often the engine tries this atomic scope"

@@ -151,7 +151,7 @@ fn a_label_must_fit_one_of_the_files() {
 
 #[test]
 fn the_text_groups_what_json_keeps_apart() {
-    let calls = String::from_iter((1..=20).map(|n| format!("invoke S{n}\n")));
+    let calls = String::from_iter((1..=20).map(|n| format!("invoke S{n} may fail\n")));
     let folder = Folder::with(&[("w.ltc", &format!("workflow w {{\ndeadline 1s\n{calls}}}"))]);
     assert_eq!(
         folder.lint(&[]).out,

@@ -143,7 +143,7 @@ fn a_deadline_that_needs_no_failure_to_be_passed_is_an_error() {
     let summary = linted(&ltc("deadline 3s\ninvoke A; wait 2s; within 2s { invoke A }"));
     assert_eq!(
         findings(&summary)[0],
-        "2 deadline-exceeded: even if no call fails, the timers and timeouts can add up to 4s, which is past the deadline of 3s"
+        "2 deadline-exceeded: timers and timeouts alone can take 4s, past the deadline of 3s"
     );
     assert_eq!(summary.findings[0].severity, Severity::Error);
     assert_eq!((summary.tolerance, summary.worst_case), (Some(Tolerance::None), None));
@@ -159,7 +159,7 @@ fn a_deadline_that_failures_pass_is_a_warning_that_counts_them() {
     let summary = linted(&ltc(body));
     assert_eq!(
         findings(&summary)[0],
-        "2 deadline-exceeded: with 3 failures, the timers and timeouts can add up to 6s, which is past the deadline of 5s"
+        "2 deadline-exceeded: with 3 failures, timers and timeouts can take 6s, past the deadline of 5s"
     );
     assert_eq!(summary.findings[0].severity, Severity::Warning);
     assert!(summary.findings[0].remedy.contains("`A`"));

@@ -24,7 +24,7 @@ fn the_delays_of_a_retrier_can_use_up_the_machine_s_timeout() {
         [
             "3 no-timeout: the task `A` has no timeout",
             "3 retry-never-runs: retry 4 of `A` cannot start within the deadline of 29s: the delays before it use that up",
-            "4 deadline-exceeded: with 4 failures, the timers and timeouts can add up to 30s, which is past the deadline of 29s",
+            "4 deadline-exceeded: with 4 failures, timers and timeouts can take 30s, past the deadline of 29s",
         ]
     );
     assert_eq!(summary.tolerance, Some(Tolerance::Failures(3)));
@@ -94,7 +94,7 @@ fn the_timeout_of_an_activity_counts_against_the_deadline() {
     let task = "A: {Type: Task, Resource: 'arn:aws:states:eu-west-1:1:activity:a', TimeoutSeconds: 40, End: true}";
     let summary = linted(&machine(Some(30), task));
     assert_eq!(rules(&summary), ["timeout-never-fires", "no-timeout", "deadline-exceeded"]);
-    assert!(summary.findings[2].message.contains("add up to 40s"));
+    assert!(summary.findings[2].message.contains("take 40s"));
     assert_eq!(summary.worst_case, None);
 }
 

@@ -18,8 +18,9 @@ pub use finding::{Assumable, Finding, Region, Rule, Severity};
 use crate::analysis::{Options, Tolerance};
 use crate::formats::decode::decode;
 use crate::formats::{Diagnostic, Format, ImportOptions, ReadError, read_for};
-use crate::model::Time;
 use crate::model::problem::printable;
+use crate::model::tree::statements;
+use crate::model::{Activity, Time};
 use file::File;
 
 type Result<T, E = Box<dyn std::error::Error>> = std::result::Result<T, E>;
@@ -59,6 +60,8 @@ pub struct Summary {
     pub deadline: Option<Time>,
     /// Whether the deadline and the worst cases are for the first reply.
     pub until_reply: bool,
+    /// Whether anything in it can fail, as far as that bears on time.
+    pub can_fail: bool,
     /// The limit on failures in effect.
     pub failures: Option<u32>,
     /// The latest end if nothing fails; `None` is unbounded.
@@ -95,6 +98,8 @@ pub fn lint(file_name: &str, bytes: &[u8], settings: &Settings) -> Result<Linted
         format: source.format,
         deadline: options.deadline,
         until_reply: options.until_reply,
+        can_fail: statements(&file.model.workflow().body)
+            .any(|it| matches!(it.activity, Activity::MayFail(_) | Activity::Failure)),
         failures: options.failures,
         worst_case_without_failures: figures.without_failures,
         worst_case: figures.with_failures,

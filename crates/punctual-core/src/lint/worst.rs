@@ -59,9 +59,11 @@ pub(super) fn figures(file: &File, survey: &Survey) -> Result<Figures> {
         Some(whole) => whole,
         None => Analysed::new(file, &timed(file, &left_out, Some(&survey.cancelled))?)?,
     };
+    let is_late = |end: Option<Time>| end.is_none_or(|it| it > deadline);
+    let late_without_failures = figures.is_bounded && is_late(figures.without_failures);
     let tolerance = match analysed.check.is_satisfied() {
         true => Tolerance::Unlimited,
-        false if !analysed.analysis.can_fail() => Tolerance::None,
+        false if late_without_failures || !analysed.analysis.can_fail() => Tolerance::None,
         false => analysed.analysis.tolerance(&analysed.query, &[])?,
     };
     figures.tolerance = Some(tolerance);
@@ -70,7 +72,10 @@ pub(super) fn figures(file: &File, survey: &Survey) -> Result<Figures> {
         Tolerance::Failures(most) if failures.is_none_or(|limit| most < limit) => most + 1,
         _ => return Ok(figures),
     };
-    let [_, end] = analysed.worst_cases(Some(needed).filter(|&it| it <= MOST_FAILURES))?;
+    let end = match late_without_failures {
+        true => figures.without_failures,
+        false => analysed.worst_cases(Some(needed).filter(|&it| it <= MOST_FAILURES))?[1],
+    };
     figures.finding = Some(exceeded(file, &analysed, deadline, needed, end));
     Ok(figures)
 }
@@ -121,16 +126,14 @@ fn exceeded(
     failures: u32,
     end: Option<Time>,
 ) -> Finding {
-    let condition = match failures {
-        0 => "even if no call fails".to_owned(),
-        1 => "with 1 failure".to_owned(),
-        2..=MOST_FAILURES => format!("with {failures} failures"),
-        _ => format!("with more than {MOST_FAILURES} failures"),
+    let cause = match failures {
+        0 => "timers and timeouts alone".to_owned(),
+        1 => "with 1 failure, timers and timeouts".to_owned(),
+        2..=MOST_FAILURES => format!("with {failures} failures, timers and timeouts"),
+        _ => format!("with more than {MOST_FAILURES} failures, timers and timeouts"),
     };
     let time = end.map_or("centuries".to_owned(), |it| it.to_string());
-    let message = format!(
-        "{condition}, the timers and timeouts can add up to {time}, which is past the deadline of {deadline}"
-    );
+    let message = format!("{cause} can take {time}, past the deadline of {deadline}");
     let slowest = slowest(file, &analysed.check);
     let start = match slowest.map(|it| (it, subject(file, it))) {
         Some((_, Some(name))) => format!(", starting with those of {name}"),

@@ -90,6 +90,25 @@ pub fn growing_delays(
     delays
 }
 
+/// Goes through `steps`, each with how often it comes in a row, for as long as less than `limit` has
+/// passed. Returns how many fit, the time that those take, and whether they are all.
+pub fn steps_before(
+    limit: Time,
+    steps: impl IntoIterator<Item = (Time, u64)>,
+) -> (u64, Time, bool) {
+    let (mut taken, mut passed) = (0_u64, Time::ZERO);
+    for (step, count) in steps {
+        let left = limit.saturating_sub(passed).as_nanos().saturating_sub(1);
+        let fitting = left.checked_div(step.as_nanos()).unwrap_or(count).min(count);
+        taken = taken.saturating_add(fitting);
+        passed = passed.saturating_add(step.saturating_mul(fitting));
+        if fitting < count {
+            return (taken, passed, false);
+        }
+    }
+    (taken, passed, true)
+}
+
 /// At least the nanoseconds of `time` × `rate` ^ `steps`, or else more than [`LONGEST`].
 fn grown(time: Time, rate: &BigRational, steps: u64) -> BigInt {
     let one = BigInt::one() << 128;

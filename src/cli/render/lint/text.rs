@@ -23,7 +23,8 @@ pub(in crate::cli) fn text(file: &str, workflow: &Summary) -> String {
     let until = if workflow.until_reply { " until the reply" } else { "" };
     lines.extend(workflow.deadline.map(|deadline| format!("  Deadline    {deadline}{until}")));
     lines.push(format!("  Worst case  {}", worst_cases(workflow)));
-    lines.extend(workflow.tolerance.map(|it| format!("  Tolerance   {}", tolerance(it, workflow))));
+    let tolerated = workflow.tolerance.filter(|_| workflow.can_fail);
+    lines.extend(tolerated.map(|it| format!("  Tolerance   {}", tolerance(it, workflow))));
 
     // Findings that differ only in their subject take one line.
     let mut groups: IndexMap<_, Vec<&Finding>> = IndexMap::new();
@@ -47,6 +48,7 @@ fn worst_cases(workflow: &Summary) -> String {
     let show = |time: Option<Time>| time.map_or("unbounded".to_owned(), |it| it.to_string());
     let (without, with) = (workflow.worst_case_without_failures, workflow.worst_case);
     match workflow.failures {
+        _ if !workflow.can_fail => show(with),
         Some(0) => format!("{} with no failures", show(without)),
         _ if without.is_none() => show(None),
         Some(most) if without == with => {
@@ -62,7 +64,8 @@ fn worst_cases(workflow: &Summary) -> String {
 
 fn tolerance(tolerance: Tolerance, workflow: &Summary) -> String {
     let failures = match tolerance {
-        Tolerance::None => return "none: it can be late without a failure".into(),
+        Tolerance::None => return "none".into(),
+        Tolerance::Failures(most @ 1_000..) => format!("at least {most} failures"),
         Tolerance::Failures(most) => counted(most as usize, "failure"),
         Tolerance::Unlimited => "any number of failures".into(),
     };
@@ -78,8 +81,9 @@ fn likewise(first: &Finding, others: &[&Finding]) -> String {
     let shown = if others.len() > NAMED + 1 { NAMED } else { others.len() };
     let mut places = Vec::new();
     for other in &others[..shown] {
-        places.push(match other.subject.as_ref().filter(|it| !named.contains(it)) {
-            Some(subject) => subject.clone(),
+        places.push(match &other.subject {
+            Some(subject) if !named.contains(&subject) => subject.clone(),
+            Some(subject) => format!("{subject} on line {}", other.region.line),
             None => format!("line {}", other.region.line),
         });
         named.extend(&other.subject);

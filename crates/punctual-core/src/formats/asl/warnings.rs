@@ -5,6 +5,7 @@ use rustc_hash::FxHashMap;
 use super::definition::{Amount, Definition, Retrier, State, StateType};
 use super::states::delays;
 use crate::model::problem::quote;
+use crate::model::retry::steps_before;
 use crate::model::{Problem, Time, callback_note, late_retry_message};
 
 pub(super) fn warnings(
@@ -72,19 +73,15 @@ fn late_retry(state: &State, retrier: &Retrier, limit: Time) -> Option<Problem> 
         let message = late_retry_message(state.name, timeout, limit);
         return problem(message, "shorten the task's `TimeoutSeconds`, or raise the total limit");
     }
-    let (mut left, mut number) = (limit.as_nanos().checked_sub(1)?, 0);
-    for (timer, count) in delays {
-        let each = timer.earliest.as_nanos();
-        let in_time = left.checked_div(each).map_or(count, |most| most.min(count));
-        (left, number) = (left - in_time * each, number + in_time);
-        if in_time < count {
-            let message = format!(
-                "retry {} of {name} can never run within the total limit of {limit}: \
-                 the delays before it use that up",
-                number + 1
-            );
-            return problem(message, "lower `MaxAttempts` or the delays, or raise the total limit");
-        }
+    let delays = delays.into_iter().map(|(timer, count)| (timer.earliest, count));
+    let (in_time, _, is_all) = steps_before(limit, delays);
+    if is_all || limit == Time::ZERO {
+        return None;
     }
-    None
+    let message = format!(
+        "retry {} of {name} can never run within the total limit of {limit}: the delays before it \
+         use that up",
+        in_time + 1
+    );
+    problem(message, "lower `MaxAttempts` or the delays, or raise the total limit")
 }

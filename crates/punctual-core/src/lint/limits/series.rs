@@ -4,6 +4,7 @@ use super::Rules;
 use crate::formats::Format;
 use crate::lint::survey::{Limit, LimitKind};
 use crate::lint::{Finding, Rule};
+use crate::model::retry::steps_before;
 use crate::model::{Span, Time};
 
 const SHORTEN_ATTEMPTS: &str = "allow fewer attempts, shorten their timeout or their delays";
@@ -35,21 +36,13 @@ impl Series {
     /// If each takes `each`: how many start before the limit runs out, when the last of those does,
     /// and whether that is all of them.
     fn in_time(&self, each: Time, delays: &[(Time, u64)]) -> (u64, Time, bool) {
-        let (mut started, mut at) = (1_u64, self.at);
-        if at >= self.limit.expiry {
-            return (0, at, false);
+        let left = self.limit.expiry.saturating_sub(self.at);
+        if left == Time::ZERO {
+            return (0, self.at, false);
         }
-        for &(delay, count) in delays {
-            let step = each.saturating_add(delay);
-            let left = self.limit.expiry.saturating_sub(at).as_nanos() - 1;
-            let fitting = left.checked_div(step.as_nanos()).unwrap_or(count).min(count);
-            started = started.saturating_add(fitting);
-            at = at.saturating_add(step.saturating_mul(fitting));
-            if fitting < count {
-                return (started, at, false);
-            }
-        }
-        (started, at, true)
+        let steps = delays.iter().map(|&(delay, count)| (each.saturating_add(delay), count));
+        let (later, passed, is_all) = steps_before(left, steps);
+        (later.saturating_add(1), self.at.saturating_add(passed), is_all)
     }
 }
 

@@ -6,6 +6,7 @@ mod sequels;
 use rustc_hash::FxHashSet;
 
 use crate::model::problem::quote;
+use crate::model::retry::steps_before;
 use crate::model::tree::statements;
 use crate::model::{Activity, Problem, Statement, Time, Workflow};
 use paths::{Id, NO_LIMIT, Paths, Point};
@@ -96,16 +97,9 @@ fn late_round(paths: &Paths, (again, start): (Id, Id)) -> Option<Problem> {
 fn late_attempt(&Point { statement, limit, .. }: &Point) -> Option<Problem> {
     let statement = statement.filter(|_| Time::ZERO < limit && limit < NO_LIMIT)?;
     let Activity::Retry(retry) = &statement.activity else { return None };
-    let (mut in_time, mut left) = (1, limit.as_nanos() - 1);
-    for (delay, count) in retry.delays() {
-        let delay = delay.earliest.as_nanos();
-        let fitting = left.checked_div(delay).unwrap_or(count).min(count);
-        (in_time, left) = (in_time + fitting, left - fitting * delay);
-        if fitting < count {
-            return Some(too_late("attempt", in_time + 1, statement, limit));
-        }
-    }
-    None
+    let delays = retry.delays().into_iter().map(|(timer, count)| (timer.earliest, count));
+    let (retries, _, is_all) = steps_before(limit, delays);
+    (!is_all).then(|| too_late("attempt", retries + 2, statement, limit))
 }
 
 fn too_late(unit: &str, number: u64, statement: &Statement, limit: Time) -> Problem {
