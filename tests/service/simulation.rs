@@ -45,7 +45,8 @@ fn hopeless_times_are_simulated_with_a_note_and_bad_settings_are_refused() {
 
 #[test]
 fn a_state_machine_fails_at_the_given_rate_and_within_the_limit() {
-    let machine = "StartAt: A\nStates: {A: {Type: Task, Resource: r, End: true}}";
+    let machine = "StartAt: A\nStates: {F: {Type: Fail},
+        A: {Type: Task, Resource: r, End: true, Catch: [{ErrorEquals: [States.ALL], Next: F}]}}";
     let folder = Folder::with(&[("m.asl.yaml", machine)]);
     let run = |flags: &str| {
         let settings = "--deadline 1s --default-time 1s --conformance 1 --rounds 1000 --json";

@@ -4,7 +4,7 @@ use punctual::{
     Analysis, Experiment, Options, Results, Semantics, SimulationError, SynthesisError, Time,
 };
 
-use crate::generate::{Family, Tick, Workflow};
+use crate::generate::{Family, Kind, NEVER, Theme, Tick, Workflow};
 use crate::properties::{query as at_start, seconds, share_of};
 use crate::{analyse, analyse_with, model, query};
 
@@ -334,5 +334,55 @@ fn the_analysis_follows_every_run_in_which_services_are_late() {
             simulate(workflow, rng.u32(..8), semantics, 0.5).is_some_and(|it| it.backups > 0)
         });
         assert!(adapted > 30, "only {adapted}% of the models used a backup");
+    }
+}
+
+#[test]
+fn the_analysis_follows_runs_with_failures_and_bounds_them() {
+    use Theme::*;
+    for theme in [
+        Retries,
+        Races,
+        PlainCopies,
+        Copies,
+        Marks,
+        Steps,
+        FailureLimit,
+        MustSucceed,
+        UntilReply,
+        Lateness,
+        Overhead,
+        Mixed,
+    ] {
+        let checked = share_of(Family::Of(theme), 40, |rng, workflow| {
+            if workflow.times.iter().any(|&(_, time)| time == NEVER) {
+                return false;
+            }
+            let analysed = |text: &str| analyse_with(text, Semantics::WallClock, Some(0));
+            let loose = analysed(&workflow.text(1000));
+            let start = at_start(workflow, &loose, Vec::new(), 0);
+            let simulate = |deadline, conformance| {
+                let (text, stipulated) = (workflow.text(deadline), start.stipulated.clone());
+                let context = format!("{:?}\n{text}", workflow.times);
+                let experiment =
+                    Experiment { stipulated, rounds: 12, ..experiment("", conformance) };
+                let results =
+                    experiment.run_with_failure_rate(&model(&text), &analysed(&text), 0.4, |_| {});
+                (results.unwrap_or_else(|error| panic!("{error}\n{context}")), context)
+            };
+            // Every event must be accepted, also if services are late.
+            simulate(rng.u32(..8), 0.5);
+
+            let Some(worst) = loose.check(&start).unwrap().worst_case else { return false };
+            let (results, context) =
+                simulate(worst.as_nanos().div_ceil(seconds(1).as_nanos()) as Tick, 1.0);
+            // A check allows for more failures, and for a copy that has hardly begun.
+            let is_cautious =
+                workflow.failures > Some(0) || workflow.has(|it| matches!(it, Kind::Copies(_)));
+            assert_eq!(results.both_on_time, 12, "{context}");
+            assert!(results.backups == 0 || is_cautious, "{context}");
+            true
+        });
+        assert!(checked > 30, "only {checked}% of the models of {theme:?} were checked");
     }
 }
