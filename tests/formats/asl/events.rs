@@ -29,6 +29,23 @@ fn the_end_of_a_delay_or_a_call_implies_the_way_to_it() {
 }
 
 #[test]
+fn the_engine_takes_its_time_only_for_the_steps_that_are_left() {
+    let analysis = analyse_with(&import(CHECKOUT, &faults()).model, |options| {
+        (options.failures, options.overhead) = (Some(0), Some(time("100ms")));
+    });
+    for (events, expected) in [
+        (&[("ReserveStock", "1s")][..], "3.3s"),
+        (&[("ReserveStock", "1s"), ("ChargeCard", "3s"), ("ChargeCard.succeeded", "3s")], "3.2s"),
+        // The failure lies in the past, so it does not count towards the limit.
+        (&[("ReserveStock", "1s"), ("ChargeCard", "3s")], "7.3s"),
+        (&[("ReserveStock", "1s"), ("ChargeCard", "3s"), ("ChargeCard.retry1", "5.1s")], "7.3s"),
+    ] {
+        let events = Vec::from_iter(events.iter().map(|(name, at)| (name.to_string(), time(at))));
+        assert_eq!(check(&analysis, time("2s"), &events).worst_case, Some(time(expected)));
+    }
+}
+
+#[test]
 fn the_listed_events_are_those_of_the_execution_history() {
     let events = import(CHECKOUT, &faults()).events();
     let mut names: Vec<&str> = events.iter().map(|it| it.name.as_str()).collect();

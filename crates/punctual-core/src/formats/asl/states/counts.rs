@@ -179,18 +179,19 @@ impl Lowering<'_> {
         let waits = self.waits(origin, "", timers.into_iter());
         let mut arms = Vec::new();
         for ((mut wait, (_, turn, retrier)), place) in waits.into_iter().zip(owners).zip(1..) {
-            let mut is_due = compare(counter, Comparison::AtLeast, turn);
-            if let Some(timeouts) = counts.timeouts.as_ref().filter(|it| it.retrier != retrier) {
-                let is_turn = compare(errors, Comparison::AtLeast, turn);
-                let is_own = Condition::All(vec![is_turn, equals(&timeouts.flag, 0)]);
-                is_due = Condition::Any(vec![is_own, equals(counter, place)]);
-            }
+            let mut skips = match counts.timeouts.as_ref().filter(|it| it.retrier != retrier) {
+                Some(it) => vec![equals(&it.flag, 0), compare(errors, Comparison::AtLeast, turn)],
+                None => vec![compare(counter, Comparison::AtLeast, turn)],
+            };
+            skips.push(Condition::Unknown(wait[0].label.clone()));
+            let is_due = Condition::Any(vec![equals(counter, place), Condition::All(skips)]);
             let is_left = compare(last, Comparison::Less, place);
-            let is_taken = Condition::Unknown(wait[0].label.clone());
             wait.insert(0, self.writer.set(origin, last, place));
             let label = self.writer.label(origin, &format!("if_retry{place}"), &[".then", ".else"]);
-            arms.push((label, Condition::All(vec![is_left, is_due, is_taken]), wait));
+            arms.push((label, Condition::All(vec![is_left, is_due]), wait));
         }
+        // So a retry that skips nothing takes the delay of its own number, if that is still left.
+        arms.reverse();
         self.writer.cases(origin, arms, Block::new())
     }
 
