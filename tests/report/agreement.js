@@ -2,8 +2,8 @@
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { parseTime } from "../../crates/punctual-core/src/report/page/time.js";
-import { ask, budgets, example, model, random, text, texts, type, withReport } from "./support.js";
+import { agree, agreeAtLimits, markerIsInRegion } from "./comparing.js";
+import { ask, budgets, example, model, random, text, type, withReport } from "./support.js";
 
 const ROUNDS = 6;
 const SECOND = 10n ** 9n;
@@ -22,56 +22,6 @@ const CASES = [
   ["assumptions and a pitfall", [model(PITFALL)], BOTH, 2n * SECOND],
   ["long times", [model(LONG)], BOTH, 2n ** 48n],
 ];
-
-/** Compares all that both show for these times, and gives the verdict. */
-async function agree(page, args, times) {
-  const names = await texts(page, "#services label");
-  const flag = `--stipulated=${names.map((name, place) => `${name}=${times[place]}ns`).join()}`;
-  const [check] = await Promise.all([ask("check", ...args, flag), type(page, times)]);
-  const verdict = await text(page, "#verdict-word");
-  assert.equal(`VERDICT_${verdict.toUpperCase()}`, check.verdict, flag);
-  if (check.semantics === "SEMANTICS_WALL_CLOCK") {
-    const shown = await text(page, "#worst-case");
-    assert.equal(shown === "–" ? undefined : parseTime(shown), check.worstCase && parseTime(check.worstCase), flag);
-    assert.deepEqual(await texts(page, "#timeline tbody th bdi"), check.criticalPath.map((step) => step.activity), flag);
-    if (check.violation?.kind !== "KIND_ASSUMPTION_BROKEN") {
-      assert.equal((await text(page, "#reason")).slice(1), `${check.reason.slice(1).replaceAll("`", "")}.`);
-    }
-  }
-  return { verdict, flag, names };
-}
-
-const markerIsInRegion = (page) =>
-  page.evaluate(() => {
-    const { cx, cy } = document.querySelector("#region .here");
-    return document.querySelector("#region .area.new").isPointInFill(new DOMPoint(cx.baseVal.value, cy.baseVal.value));
-  });
-
-/** Compares each budget, and the verdicts at its last time and 1 ns later. Counts the limits. */
-async function agreeAtLimits(page, args, times) {
-  const { flag, names } = await agree(page, args, times);
-  const shown = await budgets(page);
-  const expected = await ask("budget", ...args, flag, ...names.map((name) => `--service=${name}`));
-  let limits = 0;
-  for (const [place, name] of names.entries()) {
-    const { kind, limit, atLeast } = expected.budgets.find((it) => it.service === name);
-    const [, words, time] = /(at most|below|no limit) ?(\S*)$/.exec(shown[place]);
-    assert.equal({ "at most": "KIND_AT_MOST", below: "KIND_BELOW", "no limit": "KIND_UNLIMITED" }[words], kind, `${name} ${flag}`);
-    const least = /^at least (\S+),/.exec(shown[place])?.[1];
-    assert.equal(least && parseTime(least), atLeast && parseTime(atLeast), `${name} ${flag}`);
-    if (least) {
-      assert.equal((await agree(page, args, times.with(place, parseTime(least)))).verdict, "Satisfied");
-      assert.equal((await agree(page, args, times.with(place, parseTime(least) - 1n))).verdict, "Violated");
-    }
-    if (!time) continue;
-    assert.equal(parseTime(time), parseTime(limit), `${name} ${flag}`);
-    const last = parseTime(time) - BigInt(words === "below");
-    assert.equal((await agree(page, args, times.with(place, last))).verdict, "Satisfied");
-    assert.equal((await agree(page, args, times.with(place, last + 1n))).verdict, "Violated");
-    limits++;
-  }
-  return limits;
-}
 
 for (const [name, source, all, span] of CASES) {
   for (const semantics of all) {

@@ -27,6 +27,22 @@ test("mistakes are refused, and nothing is written", async () => {
   assert.equal(readFileSync(file, "utf8"), source);
 });
 
+test("the file holds no path that leads out of the working directory", async () => {
+  // The first has warnings, whose full text names the file.
+  const files = [model("workflow w { deadline 1s; var unused; retry attempts 3, delay 2s { invoke A } }"), example("checkout.asl.json"), example("trip.bpel")];
+  for (const file of files) {
+    const folder = path.dirname(file);
+    const roundabout = path.join("..", path.basename(process.cwd())) + path.sep + path.relative(".", file);
+    const { stdout: html, stderr } = await punctual("report", file, "--against", roundabout, "--deadline=1s", "-o", "-");
+    const { version, comparison, warnings } = JSON.parse(/id="data"[^>]*>(.*)<\/script>/.exec(html)[1]);
+    assert.deepEqual([version.origin, comparison.old.origin], [path.basename(file), path.basename(file)]);
+    for (const known of [folder, process.cwd(), path.dirname(binary)]) assert.ok(!html.includes(known), known);
+    if (file === files[0]) assert.ok(warnings.length > 0 && stderr.includes(folder));
+  }
+  const inside = path.relative(".", example("smis.ltc"));
+  await withReport([inside], async (page) => assert.equal(await text(page, "#facts li:first-child"), inside));
+});
+
 test("a stored version keeps the options of its push", async (t) => {
   const args = ["serve", "--listen=127.0.0.1:0", "--log=error", `--database=sqlite://${scratch}/report.db`];
   const server = spawn(binary, args, { stdio: ["ignore", "pipe", "inherit"] });

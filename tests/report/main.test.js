@@ -2,4 +2,5 @@
 
 import "./agreement.js";
 import "./command.js";
+import "./failures.js";
 import "./page.js";

@@ -3,32 +3,9 @@
 import assert from "node:assert/strict";
 import { statSync } from "node:fs";
 import { test } from "node:test";
-import { ask, budgets, example, model, text, texts, withReport } from "./support.js";
+import { ask, budgets, example, flaws, model, numbered, text, texts, withReport } from "./support.js";
 
 const SMIS = [example("smis.ltc"), "--stipulated=DS=1.5s,FS=1.2s,PS=400ms"];
-const numbered = (from, count, line) => Array.from({ length: count }, (_, n) => line(from + n)).join("\n");
-
-/** What makes the page hard to read, as sentences. */
-function flaws(page) {
-  return page.evaluate(() => {
-    const found = [];
-    if (document.documentElement.scrollWidth > innerWidth) found.push("the page scrolls sideways");
-    for (const label of document.querySelectorAll("svg text")) {
-      const { a, b } = label.getScreenCTM();
-      if (parseFloat(getComputedStyle(label).fontSize) * Math.hypot(a, b) < 12) found.push(`${label.textContent} is too small`);
-    }
-    const meet = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
-    for (const selector of ["#diagram :is(.box, .caption) rect", "#states svg text", "#region text", "#timeline .tick"]) {
-      const all = [...document.querySelectorAll(selector)].map((it) => it.getBoundingClientRect());
-      if (all.some((a, place) => all.slice(0, place).some((b) => meet(a, b)))) found.push(`${selector} overlap`);
-    }
-    for (const label of document.querySelectorAll("#diagram .box text")) {
-      const [inner, outer] = [label, label.parentNode.querySelector("rect")].map((it) => it.getBoundingClientRect());
-      if (inner.left < outer.left || inner.right > outer.right) found.push(`${label.textContent} leaves its box`);
-    }
-    return found;
-  });
-}
 
 test("the diagram marks the critical path, and folds by the keyboard", () =>
   withReport(SMIS, async (page) => {

@@ -34,8 +34,8 @@ after(async () => {
 
 let files = 0;
 
-export function model(text) {
-  const file = path.join(scratch, `${files++}.ltc`);
+export function model(text, extension = "ltc") {
+  const file = path.join(scratch, `${files++}.${extension}`);
   writeFileSync(file, text);
   return file;
 }
@@ -78,15 +78,17 @@ export async function withReport(args, use, options = {}) {
 export const text = (page, selector) => page.locator(selector).textContent();
 export const texts = (page, selector) => page.locator(selector).allTextContents();
 
+export const spelled = (nanos) => (nanos === 2n ** 64n - 1n ? "never" : `${nanos}ns`);
+
 /** Types a time in nanoseconds for each service. */
 export function type(page, times) {
   return page.evaluate((values) => {
     values.forEach((value, service) => {
       const field = document.getElementById(`time-${service}`);
-      field.value = `${value}ns`;
+      field.value = value;
       field.dispatchEvent(new Event("input"));
     });
-  }, times.map(String));
+  }, times.map(spelled));
 }
 
 export async function budgets(page) {
@@ -101,4 +103,28 @@ export function random(seed) {
     state = BigInt.asUintN(64, state * 6364136223846793005n + 1442695040888963407n);
     return (state >> 16n) % BigInt(bound);
   };
+}
+
+export const numbered = (from, count, line) => Array.from({ length: count }, (_, n) => line(from + n)).join("\n");
+
+/** What makes the page hard to read, as sentences. */
+export function flaws(page) {
+  return page.evaluate(() => {
+    const found = [];
+    if (document.documentElement.scrollWidth > innerWidth) found.push("the page scrolls sideways");
+    for (const label of document.querySelectorAll("svg text")) {
+      const { a, b } = label.getScreenCTM();
+      if (parseFloat(getComputedStyle(label).fontSize) * Math.hypot(a, b) < 12) found.push(`${label.textContent} is too small`);
+    }
+    const meet = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+    for (const selector of ["#diagram :is(.box, .caption) rect", "#states svg text", "#region text", "#failures-chart text", "#timeline .tick"]) {
+      const all = [...document.querySelectorAll(selector)].map((it) => it.getBoundingClientRect());
+      if (all.some((a, place) => all.slice(0, place).some((b) => meet(a, b)))) found.push(`${selector} overlap`);
+    }
+    for (const label of document.querySelectorAll("#diagram .box text")) {
+      const [inner, outer] = [label, label.parentNode.querySelector("rect")].map((it) => it.getBoundingClientRect());
+      if (inner.left < outer.left || inner.right > outer.right) found.push(`${label.textContent} leaves its box`);
+    }
+    return found;
+  });
 }

@@ -1,6 +1,6 @@
 //! `punctual report`.
 
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use clap::Args;
 
@@ -10,6 +10,8 @@ use crate::cli::error::{Error, Result};
 use crate::cli::io::client::Client;
 use crate::cli::io::{analysis, file, output};
 use crate::proto::{Semantics, UploadModelRequest};
+use punctual_core::Format;
+use punctual_core::internal::readable;
 use punctual_core::internal::report::{self, MAX_STATES, Version};
 
 /// Write an HTML page on which to try out response times
@@ -67,7 +69,7 @@ impl Report {
                 }
                 None if is_file || path.extension().is_some() => {
                     let upload = file::request(path, analysis.options(), import)?;
-                    Input { origin: upload.file_name.clone(), upload, is_stored: false }
+                    Input { origin: shareable(&upload.file_name), upload, is_stored: false }
                 }
                 None => return Err(file::not_a_file(path)),
             });
@@ -86,6 +88,16 @@ impl Report {
     }
 }
 
+/// A file's name for a page that others get. A path that leaves the working directory would tell
+/// them about this machine, so only its last part is kept.
+fn shareable(name: &str) -> String {
+    let path = Path::new(name);
+    let is_inside =
+        path.components().all(|it| matches!(it, Component::Normal(_) | Component::CurDir));
+    let shown = if is_inside { path.as_os_str() } else { path.file_name().unwrap_or_default() };
+    shown.to_string_lossy().into_owned()
+}
+
 fn analyse(Input { origin, mut upload, .. }: Input) -> Result<Version> {
     let options = upload.options.get_or_insert_default();
     // `wall-clock` needs no list of states, and a report shows only a short one.
@@ -93,7 +105,12 @@ fn analyse(Input { origin, mut upload, .. }: Input) -> Result<Version> {
         options.max_states = MAX_STATES as i32;
     }
     let (reading, ready) = analysis::analyse(&upload)?;
-    Ok(Version { origin, source: reading.source, analysis: ready.analysis })
+    let deadline = Some(ready.analysis.deadline());
+    let readable = (reading.source.format != Format::Ltc)
+        .then(|| readable(&upload.file_name, &upload.source, &reading.import_options, deadline))
+        .transpose()
+        .map_err(|error| Error::new(error.to_string()))?;
+    Ok(Version { origin, source: reading.source, readable, analysis: ready.analysis })
 }
 
 pub(super) async fn run(args: Report) -> Result<()> {

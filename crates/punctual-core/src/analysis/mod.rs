@@ -37,6 +37,7 @@ pub use options::{Options, Progress, Semantics};
 pub use query::{Event, Position, Query};
 pub use tracker::Tracker;
 pub use wall_clock::MAX_STEPS as MAX_PATH_STEPS;
+pub(crate) use wall_clock::{Trace, Traces};
 
 use self::paper::Paper;
 use self::program::Program;

@@ -4,23 +4,33 @@ use std::mem::take;
 
 use super::asl::Form;
 use super::{Format, ImportOptions, ReadError, ltc};
-use crate::model::{Activity, Block, Retry, Time, deeper};
+use crate::model::{Activity, Block, Retry, Time, Workflow, deeper};
 
 /// The detailed model of a file, with a `retry` statement for each imported retry that is one. It
 /// has the file's worst case under any options, but those statements have events of their own.
-pub fn convert(
+pub fn readable(
     file_name: &str,
     bytes: &[u8],
     options: &ImportOptions,
     deadline: Option<Time>,
-) -> Result<String, ReadError> {
+) -> Result<Workflow, ReadError> {
     let source = super::read_as(file_name, bytes, options, deadline, Form::Readable)?;
     let mut workflow = source.model.detailed().workflow().clone();
     workflow.deadline = deadline.or(workflow.deadline);
     if source.format == Format::Bpel {
         fold_retries(&mut workflow.body);
     }
-    Ok(ltc::print(&workflow))
+    Ok(workflow)
+}
+
+/// The text of [`readable`].
+pub fn convert(
+    file_name: &str,
+    bytes: &[u8],
+    options: &ImportOptions,
+    deadline: Option<Time>,
+) -> Result<String, ReadError> {
+    readable(file_name, bytes, options, deadline).map(|workflow| ltc::print(&workflow))
 }
 
 /// Joins each call with the loop that BPEL's import writes for its retries. The `else` stays empty,

@@ -22,7 +22,7 @@ use serde::{Deserialize, Serialize};
 use crate::model::{Model, Problem, Span, Time, Workflow};
 pub(crate) use asl::NO_TIMEOUT;
 pub(crate) use bounds::FOREVER;
-pub use convert::convert;
+pub use convert::{convert, readable};
 #[cfg(feature = "z3")]
 pub(crate) use ltc::condition_text;
 use render::Severity;

@@ -8,7 +8,7 @@ use super::text::clipped;
 use crate::analysis::wording::item;
 use crate::formats::condition_text;
 use crate::model::tree::statements;
-use crate::model::{self, Activity, Model, Statement, alarm_suffix};
+use crate::model::{self, Activity, Model, Retry, Statement, Workflow, alarm_suffix};
 
 /// The most statements and lanes, and the most lanes inside one another.
 const MAX_PARTS: usize = 3_000;
@@ -19,9 +19,14 @@ const MAX_CHARS: usize = 120;
 struct DiagramPart {
     kind: &'static str,
     text: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    detail: String,
     label: String,
     bad: bool,
     inner: Vec<usize>,
+    /// Where a statement or a delay starts in the file.
+    #[serde(skip)]
+    place: Option<usize>,
 }
 
 /// The first part is the lane of the whole process.
@@ -39,19 +44,62 @@ struct Lane<'a> {
     /// The event on which a run takes it, if that can take time.
     event: Option<String>,
     body: &'a [Statement],
+    /// The retry whose delay is all that it holds, and its place in the file.
+    delay: Option<(&'a Retry, usize)>,
+}
+
+impl<'a> Lane<'a> {
+    fn plain(body: &'a [Statement]) -> Self {
+        Self { caption: String::new(), event: None, body, delay: None }
+    }
 }
 
 impl Diagram {
-    pub(super) fn of(model: &Model) -> Self {
+    pub(super) fn of(model: &Model, readable: Option<&Workflow>) -> Self {
+        let analysed = &model.detailed().workflow().body;
+        let drawn = readable.map_or(analysed, |it| &it.body);
         let mut diagram = Self::default();
+        diagram.lane(&Lane::plain(drawn), 0);
+        if drawn != analysed {
+            diagram.rename(analysed);
+        }
         diagram
-            .lane(&Lane { caption: String::new(), event: None, body: &model.workflow().body }, 0);
-        diagram
+    }
+
+    /// Names the parts by the labels of another form of the same file, which critical paths use.
+    ///
+    /// A statement is at the part that has its place in the file and its kind. Among several it is
+    /// at the one with its label, since numbered labels alone can mean different statements.
+    fn rename(&mut self, analysed: &[Statement]) {
+        let key = |part: &DiagramPart| {
+            (part.place, if part.kind == "delay" { "wait" } else { part.kind })
+        };
+        let mut lone = FxHashMap::default();
+        for (id, part) in self.parts.iter().enumerate() {
+            lone.entry(key(part)).and_modify(|it| *it = None).or_insert(Some(id));
+        }
+        let mut markers = Vec::new();
+        for statement in statements(analysed) {
+            let namesake = self.named.remove(&statement.label);
+            markers.retain(|it: &&Statement| it.span.start == statement.span.start);
+            if is_marker(statement) {
+                markers.push(statement);
+                continue;
+            }
+            let own = (Some(statement.span.start), heading(&statement.activity).0);
+            let namesake = namesake.filter(|&id| key(&self.parts[id]) == own);
+            if let Some(id) = namesake.or_else(|| *lone.get(&own)?) {
+                let labels = markers.drain(..).chain([statement]).map(|it| (it.label.clone(), id));
+                self.named.extend(labels);
+            }
+        }
     }
 
     /// The part that shows a label or an event, unless it is left out.
     pub(super) fn part(&self, name: &str) -> Option<usize> {
-        self.named.get(name).copied()
+        // What has no part of its own, such as `L.failed`, belongs to the statement `L`.
+        let stems = name.rmatch_indices('.').map(|(end, _)| &name[..end]);
+        std::iter::once(name).chain(stems).find_map(|it| self.named.get(it).copied())
     }
 
     pub(super) fn into_json(self) -> Value {
@@ -75,15 +123,29 @@ impl Diagram {
 
     fn lane(&mut self, lane: &Lane<'_>, depth: usize) -> usize {
         let id = self.add("lane", &lane.caption, lane.event.as_ref());
+        if let Some((retry, place)) = lane.delay
+            && let Some(delays) = delays(retry)
+        {
+            let delay = self.add("delay", &delays, lane.event.as_ref());
+            self.parts[delay].place = Some(place);
+            self.parts[id].inner.push(delay);
+        }
+        // The overhead at a marker is shown at the statement after it, or else at the lane.
+        let mut markers = Vec::new();
         for (index, statement) in lane.body.iter().enumerate() {
-            if self.parts.len() >= MAX_PARTS || depth >= MAX_DEPTH {
-                let gap = self.gap(statements(&lane.body[index..]).count());
+            if is_marker(statement) {
+                markers.push(statement.label.clone());
+            } else if self.parts.len() >= MAX_PARTS || depth >= MAX_DEPTH {
+                let gap = self.gap(drawn(&lane.body[index..]));
                 self.parts[id].inner.push(gap);
                 break;
+            } else {
+                let inner = self.statement(statement, depth);
+                self.parts[id].inner.push(inner);
+                self.named.extend(markers.drain(..).map(|label| (label, inner)));
             }
-            let inner = self.statement(statement, depth);
-            self.parts[id].inner.push(inner);
         }
+        self.named.extend(markers.into_iter().map(|label| (label, id)));
         id
     }
 
@@ -92,12 +154,21 @@ impl Diagram {
         let id = self.add(kind, &text, Some(&statement.label));
         self.parts[id].label = clipped(&statement.label, MAX_CHARS);
         self.parts[id].bad = statement.bad;
+        self.parts[id].place = Some(statement.span.start);
+        self.parts[id].detail = match &statement.activity {
+            Activity::MayFail(_) => "may fail".to_owned(),
+            Activity::Retry(retry) => {
+                retry.timeout.map(|it| format!("timeout {it}")).unwrap_or_default()
+            }
+            _ => String::new(),
+        };
         let lanes = lanes(statement);
+        // The page knows a retry's few lanes by their places.
+        let can_cut = !matches!(statement.activity, Activity::Retry(_));
         for (index, lane) in lanes.iter().enumerate() {
-            if self.parts.len() >= MAX_PARTS {
+            if can_cut && self.parts.len() >= MAX_PARTS {
                 let rest = self.add("lane", "…", None);
-                let gap =
-                    self.gap(lanes[index..].iter().flat_map(|it| statements(it.body)).count());
+                let gap = self.gap(lanes[index..].iter().map(|it| drawn(it.body)).sum());
                 self.parts[rest].inner.push(gap);
                 self.parts[id].inner.push(rest);
                 break;
@@ -109,16 +180,29 @@ impl Diagram {
     }
 }
 
+/// Whether a statement only tells the analysis something, and so is not drawn.
+fn is_marker(statement: &Statement) -> bool {
+    matches!(statement.activity, Activity::Failure | Activity::Step)
+}
+
+fn drawn(block: &[Statement]) -> usize {
+    statements(block).filter(|it| !is_marker(it)).count()
+}
+
+/// The longest that the delays of a retry can be, in order; `None` if it has none.
+fn delays(retry: &Retry) -> Option<String> {
+    let all = Vec::from_iter(retry.delays().iter().map(|(timer, _)| timer.latest.to_string()));
+    match all.as_slice() {
+        [] => None,
+        [first, second, _, .., last] => Some(format!("{first}, {second} … {last}")),
+        few => Some(few.join(", ")),
+    }
+}
+
 fn heading(activity: &Activity) -> (&'static str, String) {
     match activity {
-        Activity::MayFail(_)
-        | Activity::Race { .. }
-        | Activity::Copies { .. }
-        | Activity::Retry(_)
-        | Activity::Failure
-        | Activity::Step => unimplemented!(),
-        Activity::Empty => ("empty", String::new()),
-        Activity::Invoke(service) => ("invoke", service.clone()),
+        Activity::Empty | Activity::Failure | Activity::Step => ("empty", String::new()),
+        Activity::Invoke(service) | Activity::MayFail(service) => ("invoke", service.clone()),
         Activity::Send(service) => ("send", service.clone()),
         Activity::Receive(service) => ("receive", service.clone()),
         Activity::Reply => ("reply", String::new()),
@@ -135,6 +219,13 @@ fn heading(activity: &Activity) -> (&'static str, String) {
         Activity::If { condition, .. } => ("if", condition_text(condition)),
         Activity::Pick { .. } => ("pick", String::new()),
         Activity::Flow(_) => ("flow", String::new()),
+        Activity::Race { needed: 1, branches } => ("race", format!("first of {}", branches.len())),
+        Activity::Race { needed, branches } => {
+            ("race", format!("first {needed} of {}", branches.len()))
+        }
+        Activity::Copies { count, .. } => ("copies", format!("{count}×")),
+        Activity::Retry(retry) if retry.attempts == 1 => ("retry", "1 attempt".to_owned()),
+        Activity::Retry(retry) => ("retry", format!("{} attempts", retry.attempts)),
         Activity::Repeat { count, up_to, .. } => {
             ("repeat", format!("{}{count}×", if *up_to { "up to " } else { "" }))
         }
@@ -147,7 +238,7 @@ fn heading(activity: &Activity) -> (&'static str, String) {
 }
 
 fn lanes(statement: &Statement) -> Vec<Lane<'_>> {
-    let lane = |caption: &str, body| Lane { caption: caption.to_owned(), event: None, body };
+    let lane = |caption: &str, body| Lane { caption: caption.to_owned(), ..Lane::plain(body) };
     let on = |caption: &str, suffix: &str, body| Lane {
         event: Some(format!("{}{suffix}", statement.label)),
         ..lane(caption, body)
@@ -171,14 +262,22 @@ fn lanes(statement: &Statement) -> Vec<Lane<'_>> {
                 .map(|(n, it)| on(&format!("alarm {}", it.timer), &alarm_suffix(n), &it.body));
             messages.chain(alarms).collect()
         }
-        Activity::Flow(branches) => Vec::from_iter(branches.iter().map(|branch| {
-            let after = Vec::from_iter(branch.after.iter().map(|it| item(it))).join(", ");
-            let after = Some(after).filter(|it| !it.is_empty());
-            let words =
-                branch.name.clone().into_iter().chain(after.map(|it| format!("after {it}")));
-            lane(&Vec::from_iter(words).join(" "), &branch.body)
-        })),
-        Activity::Repeat { body, .. } => vec![lane("", body)],
+        Activity::Flow(branches) | Activity::Race { branches, .. } => {
+            Vec::from_iter(branches.iter().map(|branch| {
+                let after = Vec::from_iter(branch.after.iter().map(|it| item(it))).join(", ");
+                let after = Some(after).filter(|it| !it.is_empty());
+                let words =
+                    branch.name.clone().into_iter().chain(after.map(|it| format!("after {it}")));
+                lane(&Vec::from_iter(words).join(" "), &branch.body)
+            }))
+        }
+        Activity::Repeat { body, .. } | Activity::Copies { body, .. } => vec![lane("", body)],
+        Activity::Retry(retry) => {
+            let again =
+                Lane { delay: Some((retry, statement.span.start)), ..on("", ".retry", &[]) };
+            let otherwise = retry.otherwise.as_ref().map(|body| lane("all failed", body));
+            [lane("", &retry.body), again].into_iter().chain(otherwise).collect()
+        }
         Activity::Within { body, otherwise, .. } => {
             vec![lane("", body), on("timeout", ".timeout", otherwise)]
         }

@@ -9,10 +9,11 @@ const TEMPLATE: &str = include_str!("page/page.html");
 const STYLES: [&str; 2] = [include_str!("page/page.css"), include_str!("page/figures.css")];
 
 /// Each comes after those that it imports. They end up in one scope, so their names must differ.
-const MODULES: [&str; 17] = [
+const MODULES: [&str; 19] = [
     include_str!("page/dom.js"),
     include_str!("page/time.js"),
     include_str!("page/terms.js"),
+    include_str!("page/levels.js"),
     include_str!("page/judge.js"),
     include_str!("page/budget.js"),
     include_str!("page/plane.js"),
@@ -21,6 +22,7 @@ const MODULES: [&str; 17] = [
     include_str!("page/layout.js"),
     include_str!("page/view-verdict.js"),
     include_str!("page/view-services.js"),
+    include_str!("page/view-failures.js"),
     include_str!("page/view-timeline.js"),
     include_str!("page/view-region.js"),
     include_str!("page/view-diagram.js"),

@@ -10,13 +10,15 @@ mod text;
 
 use std::time::{Duration, Instant};
 
+use rustc_hash::FxHashMap;
 use serde_json::{Value, json};
 
 use self::diagram::Diagram;
-use self::logic::Services;
+use self::logic::{Services, Tracer};
 pub use self::states::MAX_STATES;
 use self::text::{formula, nanos, remarks, sentence};
 use crate::analysis::wording::{item, suggestion};
+use crate::model::Workflow;
 use crate::model::problem::printable;
 use crate::{
     Analysis, Comparison, Format, Query, Relation, Semantics, Source, Time, Violation, Witness,
@@ -26,11 +28,15 @@ use crate::{
 const MAX_SERVICES: usize = 2_000;
 const MAX_CONSTRAINT_CHARS: usize = 20_000;
 
+type Times<'a> = FxHashMap<&'a str, Time>;
+
 /// An analysed workflow.
 pub struct Version {
-    /// The file's name, or `NAME@VERSION`.
+    /// The file's name, or `NAME@VERSION`. The page shows it to whoever gets the report.
     pub origin: String,
     pub source: Source,
+    /// An imported file in the form that people read best. The diagram shows that.
+    pub readable: Option<Workflow>,
     pub analysis: Analysis,
 }
 
@@ -56,25 +62,28 @@ impl Report<'_> {
         }
         let all: Services = analyses().flat_map(Analysis::parameters).map(String::as_str).collect();
         let services = Some(&all).filter(|all| all.len() <= MAX_SERVICES);
+        let times = &self.times();
         let listed = services.into_iter().flatten().map(|&name| {
-            let time = self.stipulated.iter().find(|it| it.0 == name).map(|it| nanos(it.1));
+            let time = times.get(name).copied().map(nanos);
             json!({ "name": name, "shown": printable(name), "stipulated": time })
         });
 
-        let Version { source, analysis, .. } = self.version;
-        let diagram = Diagram::of(&source.model);
+        let Version { source, readable, analysis, .. } = self.version;
+        let diagram = Diagram::of(&source.model, readable.as_ref());
         let sltc = analysis.sltc();
         let warnings = source.warnings.iter().map(|warning| match warning.position {
             Some((line, _)) => format!("Line {line}: {}", warning.message),
             None => warning.message.clone(),
         });
         let infeasible = (sltc.is_satisfiable() == Some(false)).then(|| analysis.why_infeasible());
+        let fatal = services
+            .map(|services| Tracer { services, diagram: None }.fatal(&source.model, analysis));
         Ok(html::page(&json!({
             "generator": concat!("Punctual ", env!("CARGO_PKG_VERSION")),
             "services": Vec::from_iter(listed),
-            "version": self.side(self.version, services),
-            "trace": services.and_then(|_| logic::trace(analysis, &diagram)),
-            "comparison": self.against.map(|old| self.comparison(old, services)),
+            "version": self.side(self.version, services, times, Some(&diagram)),
+            "fatal": fatal.unwrap_or_default(),
+            "comparison": self.against.map(|old| self.comparison(old, services, times)),
             "sltc": formula(&sltc, MAX_CONSTRAINT_CHARS),
             "dnf": analysis.sltc_dnf().and_then(|dnf| formula(dnf, MAX_CONSTRAINT_CHARS)),
             "infeasible": infeasible.as_deref().map(sentence),
@@ -85,10 +94,29 @@ impl Report<'_> {
         })))
     }
 
-    fn side(&self, version: &Version, services: Option<&Services>) -> Value {
-        let Version { origin, source, analysis } = version;
-        let own = self.stipulated.iter().filter(|it| analysis.service_index(&it.0).is_some());
-        let query = Query { stipulated: own.cloned().collect(), ..Query::default() };
+    /// The times that the page starts with. Both versions share them, and the new one goes first.
+    fn times(&self) -> Times<'_> {
+        let defaults = self.against.into_iter().chain([self.version]).flat_map(|version| {
+            let default = version.analysis.default_time();
+            version.analysis.parameters().iter().filter_map(move |it| Some((it.as_str(), default?)))
+        });
+        defaults.chain(self.stipulated.iter().map(|(name, time)| (name.as_str(), *time))).collect()
+    }
+
+    /// Only the version that has the diagram shows a critical path.
+    fn side(
+        &self,
+        version: &Version,
+        services: Option<&Services>,
+        times: &Times,
+        diagram: Option<&Diagram>,
+    ) -> Value {
+        let Version { origin, source, analysis, .. } = version;
+        let own = analysis
+            .parameters()
+            .iter()
+            .filter_map(|it| Some((it.clone(), *times.get(it.as_str())?)));
+        let query = Query { stipulated: own.collect(), ..Query::default() };
         let check = analysis.check(&query).ok().map(|check| {
             let verdict = match check.violation {
                 None => "satisfied",
@@ -100,6 +128,11 @@ impl Report<'_> {
         let until = Instant::now() + self.time_limit;
         // A state machine has no name of its own.
         let file = origin.rsplit(['/', '\\']).next().filter(|_| source.format == Format::Asl);
+        let options = analysis.options();
+        // `paper` takes no limit on failures.
+        let can_fail = !analysis.is_paper() && analysis.can_fail();
+        let tracer = services.map(|services| Tracer { services, diagram });
+        let tracer = |is_needed: bool| tracer.as_ref().filter(|_| is_needed);
         json!({
             "name": sentence(file.unwrap_or(source.model.name())),
             "origin": sentence(origin),
@@ -113,14 +146,24 @@ impl Report<'_> {
                 Semantics::Paper => "paper",
             },
             "deadline": nanos(analysis.deadline()),
+            "canFail": can_fail,
+            "failures": analysis.limit_on_failures(),
+            "mustSucceed": options.must_succeed,
+            "untilReply": options.until_reply,
+            "overhead": nanos(options.overhead.unwrap_or_default()),
+            "lateness": nanos(options.lateness.unwrap_or_default()),
+            "isImported": source.format != Format::Ltc,
             "serviceCount": analysis.parameters().len(),
             "inexact": remarks(analysis.inexact()),
             "check": check,
+            "assumed": services.and_then(|all| logic::assumed(analysis, all)),
             "admission": services.and_then(|all| logic::admission(analysis, all, until)),
+            "trace": tracer(diagram.is_some()).and_then(|it| it.own(analysis)),
+            "byFailures": tracer(can_fail).and_then(|it| it.by_failures(analysis)),
         })
     }
 
-    fn comparison(&self, old: &Version, services: Option<&Services>) -> Value {
+    fn comparison(&self, old: &Version, services: Option<&Services>, stipulated: &Times) -> Value {
         let found = Comparison::of(&old.analysis, &self.version.analysis, self.time_limit);
         let witness = |witness: Witness| {
             let mut times = vec![nanos(Time::ZERO); services.map_or(0, Services::len)];
@@ -133,7 +176,7 @@ impl Report<'_> {
             json!({ "times": times, "old": old, "new": new })
         };
         json!({
-            "old": self.side(old, services),
+            "old": self.side(old, services, stipulated, None),
             "relation": match found.relation {
                 Relation::Equivalent => "equivalent",
                 Relation::Relaxed => "relaxed",

@@ -16,8 +16,8 @@ pub(crate) struct Trace {
     /// All that the three roots need. Operands come first.
     pub(crate) ops: BTreeMap<Expr, Op>,
     /// What each origin of a leaf stands for, without a duration. A bad activity comes with the
-    /// reason that a check gives if a run can reach it.
-    pub(crate) steps: BTreeMap<u32, (Step, Option<String>)>,
+    /// reason that a check gives if a run can reach it, and with whether it is a fatal timeout.
+    pub(crate) steps: BTreeMap<u32, (Step, Option<(String, bool)>)>,
     pub(crate) end: Expr,
     pub(crate) bad: Expr,
     pub(crate) way_to_bad: Expr,
@@ -38,6 +38,11 @@ impl Analysis {
     pub(crate) fn trace(&self, max_ops: usize) -> Option<Trace> {
         let Synthesis { program, wall_clock, .. } = &self.synthesis;
         trace(program, &Builder::on(&wall_clock.graph), &wall_clock.whole, &[], max_ops)
+    }
+
+    /// The limit that [`Analysis::trace`] assumes. A very large one counts as none.
+    pub(crate) fn limit_on_failures(&self) -> Option<u32> {
+        self.synthesis.program.rules.limit()
     }
 
     /// The worst case with at most 0, 1, … `most` failures, and without a limit.
@@ -73,7 +78,8 @@ fn trace(
             steps.entry(origin).or_insert_with(|| {
                 let step = step(program, &part);
                 let is_bad = step.kind == StepKind::Bad;
-                (step, is_bad.then(|| can_reach(program, node_of(origin))))
+                let is_timeout = || program.timeout_into(node_of(origin)).is_some();
+                (step, is_bad.then(|| (can_reach(program, node_of(origin)), is_timeout())))
             });
         }
         (ops.len() <= max_ops).then_some(())?;

@@ -28,13 +28,14 @@ import { isGroup } from "./outline.js";
 const GAP = 20;
 const LANE_GAP = 16;
 const CAPTION = 26;
-const MAX_TEXT = 170;
+const MAX_TEXT = 190;
 const [SMALL, STRONG] = ["400 12px", "600 13px"];
 const ENDS = new Set(["throw", "exit", "cutoff"]);
 const CALLS = new Set(["invoke", "send", "receive"]);
+const TIMERS = new Set(["wait", "delay"]);
 
 /** @type {Record<string, string>} */
-const WORDS = { pick: "first of", flow: "in parallel", empty: "nothing", gap: "statements" };
+const WORDS = { pick: "first of", flow: "in parallel", copies: "in parallel", empty: "nothing", gap: "statements" };
 
 /** @type {(canvas: Canvas, part: number, x: number, y: number) => void} */
 function badge(canvas, part, x, y) {
@@ -50,20 +51,22 @@ function boxFigure(canvas, item) {
   const folds = item.lanes.length > 0;
   const isOpen = canvas.open.has(item.key);
   const word = item.bad ? `✕ bad ${item.kind === "empty" ? "" : item.kind}`.trim() : (WORDS[item.kind] ?? item.kind);
+  // A statement that does nothing is there for its name, as a state that only passes is.
+  const isNamed = item.kind === "empty" && !item.bad && !/^empty(_\d+)?$/.test(item.label);
   const extra = folds && !isOpen ? counted(item.size - 1, "step") : canvas.timeOf(item);
   const [upper, lower] = isGroup(item)
     ? [item.label, `${word} ${item.text}`]
-    : [[item.text && word, extra].filter(Boolean).join(" · "), item.text || word];
+    : [[item.text && word, item.detail, extra].filter(Boolean).join(" · "), item.text || (isNamed ? item.label : word)];
   const [over, main] = [fitted(upper, SMALL, MAX_TEXT), fitted(lower, STRONG, MAX_TEXT)];
   const [width, height] = [Math.max(main.width, over.width, 44) + (folds ? 44 : 24), over.text ? 42 : 28];
-  const style = folds ? "fork" : CALLS.has(item.kind) ? "call" : item.kind === "wait" ? "timer" : "plain";
+  const style = folds ? "fork" : CALLS.has(item.kind) ? "call" : TIMERS.has(item.kind) ? "timer" : "plain";
   const goesOn = !ENDS.has(item.kind);
   /** @type {Figure["draw"]} */
   const draw = (x, y, hot) => {
     const isOwnStep = !isGroup(item) && canvas.stepAt(item.first) !== undefined;
     const critical = isOwnStep || (folds && !isOpen && canvas.isCritical(item));
     const [left, middle] = [x - width / 2, folds ? x - 8 : x];
-    const title = `${item.label && `${item.label}: `}${word} ${item.text}`.trim();
+    const title = `${item.label && `${item.label}: `}${word} ${item.text}${item.detail ? `, ${item.detail}` : ""}`.trim();
     const box = svg("g", { class: `box ${style}${item.bad ? " bad" : ""}${critical ? " critical" : ""}` }, [
       svg("title", {}, [title]),
       svg("rect", { x: left, y, width, height, rx: folds ? 14 : 5 }),
@@ -142,13 +145,59 @@ function rowsOf(canvas, { kind, lanes }) {
   return rows;
 }
 
+/**
+ * After the attempt the way forks: left through the delay and back up, straight on after a success,
+ * and right to what follows once the last attempt has failed.
+ * @type {(canvas: Canvas, item: Item, head: Figure) => Figure}
+ */
+function retryFigure(canvas, item, head) {
+  const [attempt, again, otherwise] = item.lanes;
+  const inner = { ...canvas, width: canvas.width - 2 * LANE_GAP };
+  const body = laneFigure(inner, attempt);
+  const delay = again.items.map((it) => boxFigure(canvas, it)).at(0);
+  const rest = otherwise && laneFigure({ ...inner, faultsBy: undefined }, otherwise, true);
+  const width = 2 * Math.max(head.width / 2 + GAP, body.width / 2 + LANE_GAP, (delay?.width ?? 0) + 2 * LANE_GAP, (rest?.width ?? 0) + LANE_GAP);
+  const turn = head.height + body.height + 14;
+  const height = turn + Math.max(delay ? GAP + delay.height : 0, rest ? rest.height + 14 : 0);
+
+  /** @type {Figure["draw"]} */
+  const draw = (x, top, entered) => {
+    const [left, level, start, fork, bottom] = [x - width / 2 + 2, top + head.height / 2, top + head.height, top + turn, top + height];
+    const reached = head.draw(x, top, entered);
+    body.draw(x, start, reached || canvas.isCritical(attempt));
+    const loops = canvas.isCritical(again);
+    // The path may leave by a fault, which a handler further on shows.
+    const isCaught = !!canvas.faultsBy && !canvas.isCritical({ first: item.last + 1, last: canvas.faultsBy });
+    const givesUp = !!otherwise && (canvas.isCritical(otherwise) || (isCaught && canvas.isCritical(item) && !rest.goesOn));
+    const goesStraight = !givesUp && body.goesOn && (reached || canvas.isCritical(attempt));
+    canvas.line([[x, start + body.height], [x, fork]], loops || givesUp || goesStraight);
+    if (body.goesOn) canvas.line([[x, fork], [x, bottom]], goesStraight);
+    let back = [[x, fork], [left, fork]];
+    if (delay) {
+      const [middle, side] = [x - LANE_GAP - delay.width / 2, fork + GAP + delay.height / 2];
+      canvas.line([[x, fork], [middle, fork], [middle, fork + GAP]], loops, true);
+      delay.draw(middle, fork + GAP, loops);
+      back = [[middle - delay.width / 2, side], [left, side]];
+    }
+    canvas.line([...back, [left, level], [x - head.width / 2, level]], loops, true);
+    if (!rest) return goesStraight;
+    const right = x + LANE_GAP + rest.width / 2;
+    canvas.line([[x, fork], [right, fork]], givesUp);
+    const restIsHot = rest.draw(right, fork, givesUp);
+    if (rest.goesOn) canvas.line([[right, fork + rest.height], [right, bottom], [x, bottom]], restIsHot);
+    return goesStraight || restIsHot;
+  };
+  return { width, height, goesOn: body.goesOn || !!rest?.goesOn, draw };
+}
+
 /** @type {(canvas: Canvas, item: Item) => Figure} */
 function itemFigure(canvas, item) {
   const head = boxFigure(canvas, item);
   if (!canvas.open.has(item.key)) return head;
+  if (item.kind === "retry") return retryFigure(canvas, item, head);
   const rows = rowsOf(canvas, item);
   const loops = item.kind === "repeat";
-  const hasRails = rows.length > 1 || loops || item.kind === "steps";
+  const hasRails = rows.length > 1 || loops || item.kind === "steps" || item.kind === "copies";
   const width = Math.max(head.width, ...rows.map((row) => row.width)) + (hasRails ? 2 * LANE_GAP : 0);
   const neck = item.lanes.length > 1 ? 12 : 0;
   const height = rows.reduce((sum, row) => sum + neck + row.height, head.height);
@@ -158,6 +207,11 @@ function itemFigure(canvas, item) {
     const [left, right, start, bottom] = [x - width / 2 + 2, x + width / 2 - 2, top + head.height, top + height];
     const level = top + head.height / 2;
     if (item.kind === "steps") canvas.add(svg("rect", { class: "group", x: left, y: level, width: right - left, height: bottom - level, rx: 8 }));
+    if (item.kind === "copies") {
+      const [inner, outer] = [right - 8, bottom - 8];
+      canvas.add(svg("rect", { class: "stack", x: left, y: level, width: inner - left, height: outer - level, rx: 6 }));
+      for (const by of [4, 8]) canvas.add(svg("path", { class: "stack", d: `M${inner + by},${level + by + 4}V${outer + by - 6}q0,6 -6,6H${left + by + 4}` }));
+    }
     head.draw(x, top, entered);
     // A path through steps that take no time names no lane, unless there is only one.
     const named = item.lanes.some(canvas.isCritical);

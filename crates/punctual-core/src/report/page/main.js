@@ -1,12 +1,13 @@
-// Reads the document, and keeps all views at one choice of times.
+// Reads the document, and keeps all views at one choice of times and of a limit on failures.
 
-/** @import { Data, Page, Side, Judgement } from "./types.js" */
+/** @import { Data, Judgement, Level, Page, Side, WorstCase } from "./types.js" */
 import { byId } from "./dom.js";
-import { admissionOf, judge, verdictAt, worstCase } from "./judge.js";
-import { compile } from "./terms.js";
+import { judge, verdictAt, worstCase } from "./judge.js";
+import { lastChange, levelsOf, ownLevelOf, ownLimit, tracesOf } from "./levels.js";
 import { ROUND_TIMES } from "./time.js";
 import { diagramView } from "./view-diagram.js";
 import { comparisonView, showFacts } from "./view-facts.js";
+import { failuresView } from "./view-failures.js";
 import { regionView } from "./view-region.js";
 import { servicesView } from "./view-services.js";
 import { showStates } from "./view-states.js";
@@ -17,7 +18,7 @@ import { verdictView } from "./view-verdict.js";
  * The stipulated times. Services without one share the longest round time that is not ruled out.
  * @param {Page} page
  */
-function initialTimes({ data, deadline, admission }) {
+function initialTimes({ data, deadline, ownLevel: { admission } }) {
   const filled = (/** @type {bigint} */ example) => data.services.map((it) => BigInt(it.stipulated ?? example));
   const examples = ROUND_TIMES.filter((it) => it <= deadline).reverse();
   const fitting = examples.find((it) => verdictAt(admission, filled(it)) !== "violated");
@@ -28,31 +29,47 @@ function start() {
   /** @type {Data} */
   const data = JSON.parse(byId("data").textContent ?? "");
   const { version, comparison } = data;
-  const trace = data.trace && { ...data.trace, terms: compile(data.trace.terms) };
+  const most = Math.max(1, lastChange(version), comparison ? lastChange(comparison.old) : 0);
+  const levels = levelsOf(version).filter(({ failures }) => failures <= most || [ownLimit(version), Infinity].includes(failures));
+  const oldLevels = comparison ? levelsOf(comparison.old) : [];
+  const fatal = data.fatal.flatMap(tracesOf);
   /** @type {Page} */
-  const page = { data, deadline: BigInt(version.deadline), admission: admissionOf(version), oldAdmission: admissionOf(comparison?.old), show };
+  const page = { data, deadline: BigInt(version.deadline), levels, ownLevel: ownLevelOf(version, levels), show };
   const initial = initialTimes(page);
   byId("report").hidden = false;
-  const views = [verdictView, comparisonView, servicesView, timelineView, regionView, diagramView].map((view) => view(page));
+  const views = [verdictView, comparisonView, servicesView, failuresView, timelineView, regionView, diagramView].map((view) => view(page));
 
-  /** @param {bigint[]} times */
-  function show(times) {
+  /**
+   * Each version starts at its own limit, as in `punctual diff`. Any other limit is for both.
+   * @type {(old: Side, level: Level) => Level}
+   */
+  const oldLevelFor = (old, level) => (level !== page.ownLevel && oldLevels.find((it) => it.failures === level.failures)) || ownLevelOf(old, oldLevels);
+
+  /** @type {Page["show"]} */
+  function show(times, level) {
     const isInitial = times.every((time, service) => time === initial[service]);
-    const worst = trace && worstCase(trace, times);
+    const worst = level.trace && worstCase(level.trace, times);
     /**
      * Where the page cannot decide, the file may still hold the check of the stipulated times.
-     * @type {(side: Side, found: Judgement) => Judgement}
+     * @type {(side: Side, at: Level, worst: ?WorstCase) => Judgement}
      */
-    const settled = ({ check }, found) => (found.verdict === "unknown" && isInitial && check) || found;
-    const judgement = settled(version, judge(version, page.admission, times, worst));
-    const oldVerdict = comparison && settled(comparison.old, judge(comparison.old, page.oldAdmission, times, null)).verdict;
-    for (const view of views) view({ times, isInitial, judgement, oldVerdict, worst });
+    const settled = (side, at, worst) => {
+      const found = judge(side, at, times, worst);
+      return (found.verdict === "unknown" && isInitial && at.failures === ownLimit(side) && side.check) || found;
+    };
+    const judgement = settled(version, level, worst);
+    const oldLevel = comparison && oldLevelFor(comparison.old, level);
+    const oldVerdict = comparison && oldLevel && settled(comparison.old, oldLevel, null).verdict;
+    const strict = worst?.bad === null && fatal.find((it) => it.failures === level.failures);
+    const failing = strict ? worstCase(strict, times) : null;
+    const fatalTimeout = (failing?.bad && failing.path.at(-1)?.activity) || null;
+    for (const view of views) view({ times, level, oldLevel, isInitial, judgement, oldVerdict, worst, fatalTimeout });
   }
 
   showFacts(page);
   showStates(page);
-  byId("reset").addEventListener("click", () => show(initial));
-  show(initial);
+  byId("reset").addEventListener("click", () => show(initial, page.ownLevel));
+  show(initial, page.ownLevel);
   byId("fallback").remove();
 }
 

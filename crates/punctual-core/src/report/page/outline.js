@@ -7,6 +7,7 @@
  * @property {string} key
  * @property {string} kind
  * @property {string} text
+ * @property {string} [detail]
  * @property {string} label
  * @property {boolean} bad
  * @property {Lane[]} lanes
@@ -65,12 +66,13 @@ function groupItem(kind, range, lanes) {
  * @returns {Lane}
  */
 export function laneOf(parts, id) {
+  /** @type {Item[]} */
   const items = parts[id].inner.map((first) => {
-    const { kind, text, label, bad, inner } = parts[first];
+    const { kind, text, detail, label, bad, inner } = parts[first];
     const own = inner.map((it) => laneOf(parts, it));
     const size = itemsOf(own).reduce((sum, item) => sum + item.size, 1);
     const lanes = grouped(own, 0, (members, range) => laneAround([groupItem("branches", range, members)]));
-    return { key: String(first), kind, text, label, bad, lanes, first, last: own.at(-1)?.last ?? first, size };
+    return { key: String(first), kind, text, detail, label, bad, lanes, first, last: own.at(-1)?.last ?? first, size };
   });
   const shown = grouped(items, 0, (members, range) => groupItem("steps", range, [laneAround(members)]));
   return { caption: parts[id].text, part: id, items: shown, first: id, last: items.at(-1)?.last ?? id };

@@ -62,6 +62,8 @@ function within({ op, value, service }, operands, polygon) {
     case "and":
     case "or":
       return truthValue(op === "and");
+    case "not":
+      return truthValue(isKnown(a, false));
     default:
       throw new Error(`unknown operation ${op}`);
   }

@@ -1,10 +1,12 @@
 // Exact evaluation, by the rules of `constraint/eval.rs`.
 
 /** @import { RawTerm, Term } from "./types.js" */
-import { longest, shortest } from "./time.js";
+import { NEVER, longest, shortest } from "./time.js";
 
 /** A time whose guard is false. It counts as zero, and loses a tie with a true zero. */
 const DISABLED = -1n;
+/** What `never` comes to in a worst case. Sums stop there. */
+const ENDLESS = 2n ** 127n - 1n;
 const LISTS = new Set(["sum", "max", "min", "and", "or"]);
 
 /**
@@ -13,6 +15,23 @@ const LISTS = new Set(["sum", "max", "min", "and", "or"]);
  */
 export function compile(raw) {
   return raw.map(({ op, of = [], value = "0", service = -1, step }) => ({ op, of, value: BigInt(value), service, step }));
+}
+
+/**
+ * Appends the terms that `roots` need to `list`, and gives the places of the roots there.
+ * @param {Term[]} list
+ * @param {Term[]} terms
+ * @param {number[]} roots
+ */
+export function append(list, terms, roots) {
+  const needed = new Uint8Array(terms.length);
+  for (const id of roots) needed[id] = 1;
+  for (let id = terms.length - 1; id >= 0; id--) if (needed[id]) for (const it of terms[id].of) needed[it] = 1;
+  const places = new Int32Array(terms.length);
+  terms.forEach((term, id) => {
+    if (needed[id]) places[id] = list.push({ ...term, of: term.of.map((it) => places[it]) }) - 1;
+  });
+  return roots.map((id) => places[id]);
 }
 
 /**
@@ -62,10 +81,23 @@ function apply(term, values, times, unit) {
  * @param {Term[]} terms
  * @param {bigint[]} times By service, in units of which `unit` make a nanosecond.
  */
-export function evaluate(terms, times, unit = 1n) {
+function evaluate(terms, times, unit = 1n) {
   /** @type {bigint[]} */
   const values = [];
   for (const term of terms) values.push(apply(term, values, times, unit));
+  return values;
+}
+
+/**
+ * The value of each term of a worst case. All that `never` makes endless is equally long.
+ * @param {Term[]} terms
+ * @param {bigint[]} times
+ */
+export function evaluateTrace(terms, times) {
+  const spans = times.map((time) => (time === NEVER ? ENDLESS : time));
+  /** @type {bigint[]} */
+  const values = [];
+  for (const term of terms) values.push(shortest(apply(term, values, spans, 1n), ENDLESS));
   return values;
 }
 

@@ -2,6 +2,8 @@
 
 /** The longest time. */
 export const LONGEST = 2n ** 64n - 1n;
+/** As a service's time: nothing bounds it. */
+export const NEVER = LONGEST;
 const SECOND = 10n ** 9n;
 
 /** @type {[string, bigint][]} */
@@ -46,15 +48,22 @@ export function spell(nanos) {
   return `${text}${rest / unit}${fraction && "."}${fraction}${symbol}`;
 }
 
+/** @type {(nanos: bigint) => string} */
+export const spellStipulated = (nanos) => (nanos === NEVER ? "never" : spell(nanos));
+
+/** @type {(nanos: bigint) => string} */
+export const spellSpan = (nanos) => (nanos > LONGEST ? "unbounded" : spell(nanos));
+
 /**
- * Reads `500ms`, `1.5s`, `1m30s` or `0`.
+ * Reads `500ms`, `1.5s`, `1m30s`, `0` or `never`.
  * @param {string} typed
  * @returns {bigint | string} The time, or what is wrong with the text.
  */
 export function parseTime(typed) {
   let rest = typed.trim().replace(/[µμ]/g, "u");
   if (/^0+(\.0*)?$/.test(rest)) return 0n;
-  const malformed = "Write a time with its unit, such as 500ms, 1.5s or 1m30s.";
+  if (rest === "never") return NEVER;
+  const malformed = "Write a time with its unit, such as 500ms, 1.5s or 1m30s, or never.";
   if (!rest) return malformed;
   let total = 0n;
   for (const [symbol, unit] of UNITS) {

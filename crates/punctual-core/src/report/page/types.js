@@ -6,9 +6,9 @@
  * @property {string} generator
  * @property {{name: string, shown: string, stipulated: ?string}[]} services Of both versions.
  * @property {Side} version
- * @property {?RawTrace} trace Absent if it is too large, like all that may be null here.
+ * @property {RawTraces[]} fatal Those of the same workflow if it had to succeed, unless it has to anyway.
  * @property {?Comparison} comparison
- * @property {?string} sltc
+ * @property {?string} sltc Absent if it is too large, like much that may be null here.
  * @property {?string} dnf
  * @property {?string} infeasible Why no times can meet the constraint, if none can.
  * @property {string[]} assumptions
@@ -24,10 +24,20 @@
  * @property {string} format
  * @property {"wall-clock" | "paper"} semantics
  * @property {string} deadline
+ * @property {boolean} canFail Whether a limit on failures can make a difference.
+ * @property {?number} failures The analysis's own limit. All of the document but `byFailures` and `fatal` assumes it.
+ * @property {boolean} mustSucceed
+ * @property {boolean} untilReply
+ * @property {string} overhead
+ * @property {string} lateness
+ * @property {boolean} isImported
  * @property {number} serviceCount
  * @property {string[]} inexact
  * @property {?Judgement} check Of the stipulated times, if they are enough for one.
- * @property {?{terms: RawTerm[], assumptions: {text: string, terms: RawTerm[]}[], complete: boolean}} admission
+ * @property {?{text: string, terms: RawTerm[]}[]} assumed
+ * @property {?{terms: RawTerm[], complete: boolean}} admission
+ * @property {?RawTraces} trace
+ * @property {?RawTraces} byFailures With at most 0, 1, … failures, and with no limit.
  */
 
 /**
@@ -41,19 +51,26 @@
  */
 
 /** @typedef {{times: string[], old: string, new: string}} Witness */
-/** @typedef {{kind: string, text: string, label: string, bad: boolean, inner: number[]}} Part */
+/** @typedef {{kind: string, text: string, detail?: string, label: string, bad: boolean, inner: number[]}} Part */
 /** @typedef {{event: string, silent: boolean, target: number}} Transition */
 /** @typedef {{id: string, kind: string, description: string, rltc: ?string, transitions: Transition[]}} State */
-/** @typedef {{activity: string, kind: "call" | "timer" | "overhead" | "bad", part: ?number, reason: ?string}} Step */
+/** @typedef {{activity: string, kind: "call" | "timer" | "overhead" | "bad" | "fatal", service: ?string, part: ?number, reason: ?string}} Step */
 /** @typedef {{op: string, of?: number[], value?: string, service?: number, step?: number}} RawTerm */
-/** @typedef {{terms: RawTerm[], steps: Step[], end: number, bad: number, wayToBad: number, reached: ?string}} RawTrace */
+/** @typedef {{end: number, bad: number, wayToBad: number}} Roots */
+/** @typedef {{terms: RawTerm[], steps: Step[], roots: (Roots & {failures: ?number})[], reached: ?string}} RawTraces */
 
 /** @typedef {{op: string, of: number[], value: bigint, service: number, step?: number}} Term */
-/** @typedef {Omit<RawTrace, "terms"> & {terms: Term[]}} Trace */
+/** @typedef {Roots & {failures: number, terms: Term[], steps: Step[], reached: ?string}} Trace */
+/** @typedef {{text: string, terms: Term[]}} Assumption */
 
 /**
  * Times at which the last of `terms` fails are never admissible. If it is `complete`, all others are.
- * @typedef {{terms: Term[], assumptions: {text: string, terms: Term[]}[], complete: boolean}} Admission
+ * @typedef {{terms: Term[], assumptions: Assumption[], complete: boolean}} Admission
+ */
+
+/**
+ * A version under one limit on failures, which is `Infinity` if there is none.
+ * @typedef {{failures: number, admission: ?Admission, trace: ?Trace}} Level
  */
 
 /** @typedef {"satisfied" | "violated" | "unknown"} Verdict */
@@ -68,6 +85,7 @@
  * @property {boolean} abridged Whether steps before the last are missing.
  */
 
+/** @typedef {{failures: number, verdict: Verdict, end: ?bigint, isBad: boolean}} Outlook A level, in short. */
 /** @typedef {{kind: "none" | "unknown" | "unlimited" | "atMost" | "below", time: bigint, from: bigint}} Budget */
 
 /**
@@ -75,19 +93,22 @@
  * @typedef {object} Page
  * @property {Data} data
  * @property {bigint} deadline
- * @property {?Admission} admission
- * @property {?Admission} oldAdmission
- * @property {(times: bigint[]) => void} show Moves the whole page to other times.
+ * @property {Level[]} levels
+ * @property {Level} ownLevel That of the analysis's own limit.
+ * @property {(times: bigint[], level: Level) => void} show Moves the whole page to other times, or another limit.
  */
 
 /**
- * What the page shows at one choice of times.
+ * What the page shows at one choice of times and of a limit on failures.
  * @typedef {object} Moment
  * @property {bigint[]} times By service.
- * @property {boolean} isInitial
+ * @property {Level} level
+ * @property {?Level} oldLevel Its limit is another one if the old version cannot follow.
+ * @property {boolean} isInitial Whether the times are those that the page started with.
  * @property {Judgement} judgement
  * @property {?Verdict} oldVerdict
  * @property {?WorstCase} worst
+ * @property {?string} fatalTimeout One that can fire, although the verdict lets that pass.
  */
 
 /** @typedef {(moment: Moment) => void} View */

@@ -5,7 +5,7 @@
 import { button, byId, counted, fill, note, svg } from "./dom.js";
 import { laneFigure } from "./layout.js";
 import { foldable, laneOf, unfolded } from "./outline.js";
-import { spell } from "./time.js";
+import { spellStipulated } from "./time.js";
 
 const MARGIN = 24;
 /** A screen narrower than this scrolls sideways, instead of showing even less at first. */
@@ -45,7 +45,12 @@ export function diagramView({ data }) {
   function draw() {
     /** @type {Map<number, number>} */
     const steps = new Map();
-    moment.worst?.path.forEach(({ part }, place) => part === null || steps.has(part) || steps.set(part, place + 1));
+    // A box has the number of its first step, and of the overhead before it only if it has no other.
+    for (const isOverhead of [false, true]) {
+      moment.worst?.path.forEach(({ part, kind }, place) => {
+        if (part !== null && (kind === "overhead") === isOverhead && !steps.has(part)) steps.set(part, place + 1);
+      });
+    }
     const critical = [...steps.keys()];
     /** @type {Canvas["isCritical"]} */
     const isCritical = ({ first, last }) => critical.some((part) => first <= part && part <= last);
@@ -57,7 +62,7 @@ export function diagramView({ data }) {
       stepAt: (part) => steps.get(part),
       timeOf: ({ kind, text }) => {
         const service = kind === "invoke" || kind === "receive" ? services.get(text) : undefined;
-        return service === undefined ? "" : spell(moment.times[service]);
+        return service === undefined ? "" : spellStipulated(moment.times[service]);
       },
       line: wires.line,
       add: (element) => boxes.append(element),

@@ -1,27 +1,28 @@
 // The admissible times of two services, given the others.
 
-/** @import { Admission, Moment, Page, View } from "./types.js" */
+/** @import { Admission, Level, Moment, Page, Side, View } from "./types.js" */
 /** @import { Point } from "./plane.js" */
 import { budgetOf } from "./budget.js";
 import { byId, fill, fitted, html, note, svg } from "./dom.js";
+import { limitText } from "./levels.js";
 import { shapeOf } from "./region.js";
 import { specialize } from "./terms.js";
-import { LONGEST, axis, longest, share, shortest, spell } from "./time.js";
+import { NEVER, axis, longest, share, shortest, spell } from "./time.js";
 
 const PLOT = { left: 72, right: 28, top: 16, bottom: 52, minWidth: 260, maxWidth: 640 };
 
 /**
  * How far an axis must reach to show where a service's limit lies.
  * @param {Page} page
- * @param {bigint[]} times
+ * @param {Moment} moment
  * @param {number} service
  * @param {number} other The service on the other axis.
  */
-function reach(page, times, service, other) {
-  const limits = [page.admission, page.oldAdmission].flatMap((admission) =>
-    [0n, times[other], LONGEST].map((time) => budgetOf(admission, times.map((it, place) => (place === other ? time : it)), service).time),
+function reach(page, { times, level, oldLevel }, service, other) {
+  const limits = [level.admission, oldLevel?.admission ?? null].flatMap((admission) =>
+    [0n, times[other], NEVER].map((time) => budgetOf(admission, times.map((it, place) => (place === other ? time : it)), service).time),
   );
-  return (longest(longest(...limits) || page.deadline, times[service]) * 13n) / 10n;
+  return (longest(longest(...limits) || page.deadline, times[service] === NEVER ? 0n : times[service]) * 13n) / 10n;
 }
 
 /** @type {(className: string, text: string) => HTMLElement} */
@@ -36,10 +37,11 @@ function legendEntry(className, text) {
 
 /** @type {(page: Page) => View} */
 export function regionView(page) {
-  const { services, comparison } = page.data;
+  const { services, version, comparison } = page.data;
   const frame = byId("region");
-  if (services.length < 2 || !page.admission) {
-    fill(frame, [note(page.admission ? "A region needs two services. With one, its budget says it all." : "The constraint is too large for this page.")]);
+  const isKnown = page.levels.some((it) => it.admission);
+  if (services.length < 2 || !isKnown) {
+    fill(frame, [note(isKnown ? "A region needs two services. With one, its budget says it all." : "The constraint is too large for this page.")]);
     return () => {};
   }
   const chosen = [0, 1];
@@ -58,20 +60,23 @@ export function regionView(page) {
     return select;
   });
   const area = (/** @type {?Admission} */ admission) => (admission?.complete ? "Admissible" : "Unknown: not ruled out");
-  fill(byId("region-legend"), [
-    legendEntry(page.admission.complete ? "area" : "area unsure", `${area(page.admission)}${comparison ? ", new version" : ""}`),
-    comparison && legendEntry("area old", `${area(page.oldAdmission)}, old version`),
-    legendEntry("border closed", "Border included (≤)"),
-    legendEntry("border open", "Border excluded (<)"),
-    legendEntry("here", "The times on this page"),
-  ]);
+  /** @type {(side: Side | undefined, level: Level) => string} */
+  const limit = (side, { failures }) => (side?.canFail ? `, with ${limitText(failures)}` : "");
 
   function draw() {
-    const { times } = moment;
+    const { times, level, oldLevel } = moment;
+    const { admission } = level;
+    fill(byId("region-legend"), [
+      legendEntry(admission?.complete ? "area" : "area unsure", `${area(admission)}${oldLevel ? ", new version" : ""}${limit(version, level)}`),
+      oldLevel && legendEntry("area old", `${area(oldLevel.admission)}, old version${limit(comparison?.old, oldLevel)}`),
+      legendEntry("border closed", "Border included (≤)"),
+      legendEntry("border open", "Border excluded (<)"),
+      legendEntry("here", "The times on this page"),
+    ]);
     selects.forEach((select, side) => (select.selectedIndex = chosen[side]));
     // An axis only grows, so that the picture stays still while a slider moves.
     spans = spans.map((span, side) => {
-      const needed = reach(page, times, chosen[side], chosen[1 - side]);
+      const needed = reach(page, moment, chosen[side], chosen[1 - side]);
       return (needed * 10n) / 12n > span ? needed : span;
     });
     const width = Math.max(Math.min(frame.clientWidth, PLOT.maxWidth), PLOT.minWidth);
@@ -89,8 +94,8 @@ export function regionView(page) {
       const borders = shape.borders.map(({ from, to, closed }) => svg("path", { class: `border ${closed ? "closed" : "open"} ${style}`, d: trail([from, to]) }));
       return [svg("path", { class: `area ${style}`, d: shape.polygons.map((it) => `${trail(it)}Z`).join("") }), ...borders];
     };
-    const own = layers(page.admission, page.admission?.complete ? "new" : "new unsure");
-    const old = comparison ? layers(page.oldAdmission, "old") : [];
+    const own = layers(admission, admission?.complete ? "new" : "new unsure");
+    const old = oldLevel ? layers(oldLevel.admission, "old") : [];
     const rules = [across, up].flatMap(({ ticks }, side) =>
       ticks.flatMap((tick) => {
         const [x, y] = at(side === 0 ? [tick, 0n, 1n] : [0n, tick, 1n]);
@@ -122,7 +127,7 @@ export function regionView(page) {
   addEventListener("resize", draw);
   return (next) => {
     moment = next;
-    if (next.isInitial) spans = [0n, 0n];
+    if (next.isInitial && next.level === page.ownLevel) spans = [0n, 0n];
     draw();
   };
 }

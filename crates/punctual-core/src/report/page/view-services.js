@@ -1,9 +1,10 @@
 // A slider, an exact time and a budget for each service.
 
-/** @import { Page, View } from "./types.js" */
+/** @import { Moment, Page, View } from "./types.js" */
 import { budgetOf, budgetText } from "./budget.js";
 import { byId, fill, html, note } from "./dom.js";
-import { LONGEST, axis, longest, parseTime, share, shortest, spell } from "./time.js";
+import { limitText } from "./levels.js";
+import { NEVER, axis, longest, parseTime, share, shortest, spellStipulated } from "./time.js";
 
 const SLIDER_STEPS = 200;
 const FILTER_FROM = 12;
@@ -21,7 +22,7 @@ function serviceRow(page, service, change) {
   const field = html("input", { id, type: "text", spellcheck: "false", autocomplete: "off", maxlength: 64, "aria-describedby": `${id}-about` });
   const slider = html("input", { type: "range", min: 0, "aria-label": `${shown}, slider` });
   const [budget, before, problem] = ["budget", "before", "problem"].map((name) => html("span", { class: name }));
-  const element = html("li", {}, [
+  const element = html("li", { class: "control" }, [
     html("label", { for: id }, [html("bdi", {}, [shown])]),
     field,
     slider,
@@ -34,9 +35,9 @@ function serviceRow(page, service, change) {
   /** @param {string} message */
   const complain = (message) => {
     field.setAttribute("aria-invalid", String(message !== ""));
-    fill(problem, [message && `${message} Still using ${spell(current ?? 0n)}.`]);
+    fill(problem, [message && `${message} Still using ${spellStipulated(current ?? 0n)}.`]);
   };
-  slider.addEventListener("input", () => change(shortest(BigInt(slider.value) * scale.step, LONGEST)));
+  slider.addEventListener("input", () => change(shortest(BigInt(slider.value) * scale.step, NEVER)));
   field.addEventListener("input", () => {
     const time = parseTime(field.value);
     complain(typeof time === "string" ? time : "");
@@ -45,22 +46,23 @@ function serviceRow(page, service, change) {
 
   /** @param {bigint} time */
   function showTime(time) {
-    if (current === undefined || time > scale.end) {
+    const finite = time === NEVER ? 0n : time;
+    if (current === undefined || finite > scale.end) {
       const wide = (page.deadline * 11n) / 10n;
-      const span = longest(time > 0n ? shortest(wide, 100n * time) : wide, (time * 5n) / 4n);
+      const span = longest(finite > 0n ? shortest(wide, 100n * finite) : wide, (finite * 5n) / 4n);
       scale = axis(axis(span, 8).end, SLIDER_STEPS);
       slider.max = String(scale.end / scale.step);
     }
     current = time;
-    slider.value = String(time / scale.step);
-    slider.setAttribute("aria-valuetext", spell(time));
-    if (parseTime(field.value) !== time) field.value = spell(time);
+    slider.value = String(shortest(time, scale.end) / scale.step);
+    slider.setAttribute("aria-valuetext", spellStipulated(time));
+    if (parseTime(field.value) !== time) field.value = spellStipulated(time);
     complain("");
   }
 
-  /** @param {bigint[]} times */
-  function showBudget(times) {
-    const found = budgetOf(page.admission, times, service);
+  /** @param {Moment} moment */
+  function showBudget({ times, level, oldLevel }) {
+    const found = budgetOf(level.admission, times, service);
     const { kind, time, from } = found;
     const isOver = kind === "atMost" ? times[service] > time : kind === "below" && times[service] >= time;
     const percent = (/** @type {bigint} */ at) => `${100 * share(shortest(at, scale.end), scale.end)}%`;
@@ -69,8 +71,9 @@ function serviceRow(page, service, change) {
     element.classList.toggle("over", isOver);
     const text = budgetText(found);
     fill(budget, [text]);
-    const old = page.data.comparison ? budgetText(budgetOf(page.oldAdmission, times, service)) : text;
-    fill(before, [isOver && html("strong", {}, [" ✕ over"]), old !== text && ` (old: ${old})`]);
+    const old = oldLevel ? budgetText(budgetOf(oldLevel.admission, times, service)) : text;
+    const apart = page.data.comparison?.old.canFail && oldLevel && oldLevel.failures !== level.failures ? `, with ${limitText(oldLevel.failures)}` : "";
+    fill(before, [isOver && html("strong", {}, [" ✕ over"]), old !== text && ` (old${apart}: ${old})`]);
   }
   return { element, shown, showTime, showBudget };
 }
@@ -82,18 +85,18 @@ function serviceRow(page, service, change) {
  */
 function stipulatedFlag({ data }, times) {
   const own = data.services.slice(0, data.version.serviceCount);
-  const list = own.map(({ name }, place) => `${name.replace(/[,=@\\]/g, "\\$&")}=${spell(times[place])}`).join(",");
+  const list = own.map(({ name }, place) => `${name.replace(/[,=@\\]/g, "\\$&")}=${spellStipulated(times[place])}`).join(",");
   return `--stipulated=${/^[\w=,.-]*$/.test(list) ? list : `'${list.replaceAll("'", "'\\''")}'`}`;
 }
 
 /** @type {(page: Page) => View} */
 export function servicesView(page) {
   const list = byId("services");
-  /** @type {bigint[]} */
-  let times = [];
+  /** @type {Moment} */
+  let moment;
   let timer = 0;
   const rows = page.data.services.map((_, service) =>
-    serviceRow(page, service, (time) => page.show(times.map((other, place) => (place === service ? time : other)))),
+    serviceRow(page, service, (time) => page.show(moment.times.map((other, place) => (place === service ? time : other)), moment.level)),
   );
   fill(list, rows.map((row) => row.element));
   if (rows.length === 0) {
@@ -112,16 +115,19 @@ export function servicesView(page) {
   function showBudgets(first) {
     const until = performance.now() + SLICE;
     let next = first;
-    while (next < rows.length && (next === first || performance.now() < until)) rows[next++].showBudget(times);
+    while (next < rows.length && (next === first || performance.now() < until)) rows[next++].showBudget(moment);
     rows.forEach((row, place) => row.element.classList.toggle("stale", place >= next));
     list.setAttribute("aria-busy", String(next < rows.length));
     if (next < rows.length) timer = setTimeout(showBudgets, 0, next);
   }
 
-  return (moment) => {
-    times = moment.times;
+  return (next) => {
+    moment = next;
+    const { times, level } = moment;
     rows.forEach((row, service) => row.showTime(times[service]));
     fill(byId("flag"), [stipulatedFlag(page, times)]);
+    const limit = level.failures === Infinity ? "unlimited" : level.failures;
+    fill(byId("failures-flag"), [(level !== page.ownLevel || level.failures !== Infinity) && ` --failures=${limit}`]);
     clearTimeout(timer);
     showBudgets(0);
   };

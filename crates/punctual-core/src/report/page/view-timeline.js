@@ -2,12 +2,12 @@
 
 /** @import { Moment, Page, TimedStep, View } from "./types.js" */
 import { button, byId, counted, fill, html, note } from "./dom.js";
-import { LONGEST, axis, longest, share, spell } from "./time.js";
+import { LONGEST, axis, longest, share, shortest, spell, spellSpan } from "./time.js";
 
 /** A longer path shows its longest steps, and sums up those between them. */
 const MAX_ROWS = 16;
 const LONGEST_STEPS = 8;
-const KINDS = { call: "call", timer: "timer", overhead: "overhead", bad: "bad activity" };
+const KINDS = { call: "call", timer: "timer", overhead: "overhead", bad: "bad activity", fatal: "fatal timeout" };
 
 /** @typedef {{first: number, steps: TimedStep[]}} Row */
 
@@ -51,12 +51,15 @@ export function timelineView({ data, deadline }) {
     more.hidden = !worst || worst.path.length <= MAX_ROWS;
     if (!worst) return void fill(frame, [note("The worst case is too large for this page. Use `punctual check`.")]);
     fill(more, [showsAll ? "Show the longest steps" : `Show all ${counted(worst.path.length, "step")}`]);
-    const scale = axis((longest(worst.end, deadline) * 21n) / 20n, frame.clientWidth < 560 ? 4 : 8);
+    // A step that nothing bounds runs off the edge.
+    const known = worst.end > LONGEST ? longest(0n, ...worst.path.map((it) => it.start).filter((it) => it <= LONGEST)) : worst.end;
+    const scale = axis((longest(known, deadline) * (known < worst.end ? 25n : 21n)) / 20n, frame.clientWidth < 560 ? 4 : 8);
     /** @type {(className: string, from: bigint, to?: bigint, text?: string) => HTMLElement} */
     const placed = (className, from, to, text = "") => {
       const element = html("span", { class: className }, [text]);
-      element.style.left = `${100 * share(from, scale.end)}%`;
-      if (to !== undefined) element.style.width = `${100 * share(to - from, scale.end)}%`;
+      const start = shortest(from, scale.end);
+      element.style.left = `${100 * share(start, scale.end)}%`;
+      if (to !== undefined) element.style.width = `${100 * share(shortest(to, scale.end) - start, scale.end)}%`;
       return element;
     };
     const track = (/** @type {HTMLElement[]} */ marks) => html("td", { class: "track", "aria-hidden": "true" }, [html("div", {}, marks)]);
@@ -65,16 +68,16 @@ export function timelineView({ data, deadline }) {
     const rows = timelineRows(worst.path, showsAll || more.hidden).map(({ first, steps }) => {
       const [step, last] = [steps[0], steps[steps.length - 1]];
       const [isSum, end] = [steps.length > 1, last.start + spanOf(last)];
-      const time = isSum ? spell(end - step.start) : `${step.repeats > 1n ? `${step.repeats} × ` : ""}${spell(step.time)}`;
-      const bar = step.kind === "bad" ? placed("cross", end, undefined, "✕") : placed(`bar ${isSum ? "sum" : step.kind}`, step.start, end);
+      const time = isSum ? spellSpan(end - step.start) : `${step.repeats > 1n ? `${step.repeats} × ` : ""}${spellSpan(step.time)}`;
+      const bar = step.reason !== null ? placed("cross", end, undefined, "✕") : placed(`bar ${isSum ? "sum" : step.kind}`, step.start, end);
       return html("tr", {}, [
         html("td", { class: "number" }, [!isSum && html("span", {}, [String(first + 1)])]),
         html("th", { scope: "row" }, [
-          html("bdi", {}, [isSum ? counted(steps.length, "other step") : step.activity]),
+          html("bdi", {}, isSum ? [counted(steps.length, "other step")] : step.activity.split(/(?=\.)/).flatMap((it) => [it, html("wbr")])),
           !isSum && html("small", {}, [` ${KINDS[step.kind]}`]),
         ]),
         track([...grid(), bar]),
-        html("td", { class: "time" }, [step.kind === "bad" ? "" : time]),
+        html("td", { class: "time" }, [step.reason !== null ? "" : time]),
       ]);
     });
     const flag = placed(deadline * 2n > scale.end ? "flag before" : "flag", deadline, undefined, `deadline ${spell(deadline)}`);
@@ -82,9 +85,9 @@ export function timelineView({ data, deadline }) {
     const margin = (/** @type {HTMLElement[]} */ marks) => html("tr", { class: "margin" }, [html("td"), html("td"), track(marks), html("td")]);
     const total = html("tr", { class: "total" }, [
       html("td"),
-      html("th", { scope: "row" }, [worst.bad === null ? "Worst case" : "Until the bad activity"]),
+      html("th", { scope: "row" }, [worst.bad !== null ? `Until the ${KINDS[worst.path.at(-1)?.kind ?? "bad"]}` : data.version.untilReply ? "Until the reply" : "Worst case"]),
       track([...grid(), placed("bar whole", 0n, worst.end)]),
-      html("td", { class: "time" }, [spell(worst.end)]),
+      html("td", { class: "time" }, [spellSpan(worst.end)]),
     ]);
     fill(frame, [
       html("table", {}, [html("thead", {}, [margin([flag])]), html("tbody", {}, rows), html("tfoot", {}, [total, margin(labels)])]),

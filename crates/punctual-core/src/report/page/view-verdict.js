@@ -2,6 +2,7 @@
 
 /** @import { Page, Verdict, View } from "./types.js" */
 import { byId, counted, fill, html, prose } from "./dom.js";
+import { limitText } from "./levels.js";
 import { LONGEST, spell } from "./time.js";
 
 const MAX_NAMED = 5;
@@ -21,26 +22,37 @@ export function asSentence(text) {
 }
 
 /** @type {(page: Page) => View} */
-export function verdictView({ data, deadline }) {
+export function verdictView({ data, deadline, ownLevel }) {
   const missing = data.services.filter((it) => it.stipulated === null).map((it) => `\`${it.shown}\``);
   const named = missing.length > MAX_NAMED ? counted(missing.length, "service") : missing.join(", ");
   const initial = missing.length > 0 ? `No time was stipulated for ${named}, so the page starts with examples.` : "At the stipulated times.";
-  const clock = data.version.semantics === "paper" ? " (wall clock)" : "";
+  const { semantics, canFail, untilReply, isImported, overhead, lateness } = data.version;
+  const clock = semantics === "paper" ? " (wall clock)" : "";
+  const ignoresEngine = isImported && overhead === "0" && lateness === "0";
   /** @type {(id: string, label: string, value: string) => HTMLElement} */
   const figure = (id, label, value) => html("div", {}, [html("dt", {}, [label]), html("dd", { id }, [value])]);
 
-  return ({ judgement: { verdict, reason }, worst, isInitial }) => {
+  return ({ judgement: { verdict, reason }, worst, level, isInitial, fatalTimeout }) => {
     byId("verdict").className = verdict;
     fill(byId("verdict-mark"), [VERDICTS[verdict][0]]);
     fill(byId("verdict-word"), [VERDICTS[verdict][1]]);
     fill(byId("reason"), asSentence(reason));
-    fill(byId("basis"), prose(isInitial ? initial : "The times were changed on this page."));
-    byId("what-if").hidden = isInitial && missing.length === 0;
+    const basis = [
+      isInitial ? initial : "The times were changed on this page.",
+      level !== ownLevel && `The report was made for ${limitText(ownLevel.failures)}.`,
+      canFail && level.failures === Infinity && "There is no limit on failures.",
+      ignoresEngine && verdict === "satisfied" && "The engine's own time is not counted: see `--overhead`.",
+    ];
+    fill(byId("basis"), prose(basis.filter(Boolean).join(" ")));
+    byId("what-if").hidden = isInitial && missing.length === 0 && level === ownLevel;
+    byId("fatal").hidden = fatalTimeout === null;
+    const warning = `⚠ The timeout \`${fatalTimeout}\` can fire, and the run then fails. Failing in time keeps the deadline, unless you give \`--must-succeed\`.`;
+    fill(byId("fatal"), fatalTimeout === null ? [] : prose(warning));
     fill(byId("verdict-chip"), [verdictChip(verdict)]);
     const end = worst?.bad === null && worst.end <= LONGEST ? worst.end : null;
     const headroom = end === null ? "–" : end > deadline ? `−${spell(end - deadline)}` : spell(deadline - end);
     fill(byId("figures"), [
-      figure("deadline", "Deadline", spell(deadline)),
+      figure("deadline", untilReply ? "Deadline to reply" : "Deadline", spell(deadline)),
       figure("worst-case", `Worst case${clock}`, end === null ? "–" : spell(end)),
       !clock && figure("headroom", "Headroom", headroom),
     ]);
