@@ -19,11 +19,13 @@ pub(super) struct Prospect<'m> {
 
 impl Prospect<'_> {
     /// The work adds to `steps`, and stops once that is past its limit.
-    pub(super) fn is_hopeless(self, steps: &mut usize) -> bool {
+    pub(super) fn is_hopeless(&self, steps: &mut usize) -> bool {
         // The timeout of an attempt goes to its retry as a fault does.
         let is_attempt = matches!(self.frames.first(), Some((Frame::Retry { .. }, _)));
-        let start =
-            Ways::only(if is_attempt { End::Fault(FAILED) } else { End::Normal }, self.variables);
+        let start = Ways::only(
+            if is_attempt { End::Fault(FAILED) } else { End::Normal },
+            self.variables.clone(),
+        );
         let mut search = Search { steps };
         let ends =
             self.frames.iter().fold(start, |ways, (frame, own)| search.leave(frame, *own, ways));
