@@ -79,7 +79,9 @@ fn checks() -> Result {
         failed.position.events.push(Event { name: "A0.failed".into(), at });
         for (name, query) in [("at the start", &start), ("after a failure", &failed)] {
             let run = |analysis: &Analysis| {
-                (0..CHECKS).try_for_each(|_| Ok(drop(black_box(analysis.check(query)?))))
+                (0..CHECKS).try_for_each(|_| {
+                    analysis.check(query).map(|it| drop(black_box(it))).map_err(Into::into)
+                })
             };
             let [all, three] = fastest(15, [&mut || run(&unlimited), &mut || run(&limited)])?;
             let ratio = three.div_duration_f64(all);

@@ -1,8 +1,8 @@
 //! What the `punctual` package needs beyond the public interface. It may change in any release, as
 //! may every method that is hidden from the documentation.
 
-pub use crate::analysis::MAX_PATH_STEPS;
 pub use crate::analysis::wording::{abridged, item, listing, suggestion};
+pub use crate::analysis::{MAX_FAILURES, MAX_PATH_STEPS};
 pub use crate::formats::hint::{name_word, option_hint};
 pub use crate::formats::{convert, read_for, readable, table};
 pub use crate::model::Workflow;

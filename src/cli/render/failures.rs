@@ -3,11 +3,10 @@
 use super::layout::{Facts, counted, names};
 use crate::Time;
 use crate::proto::{self, Verdict};
+use punctual_core::internal::MAX_FAILURES;
 
 /// How many timeouts a line names.
 const MAX_NAMED_TIMEOUTS: usize = 5;
-/// Where the search for a tolerance ends.
-const MAX_TOLERANCE: i32 = 1000;
 
 /// Marks a verdict that counts no time for the engine.
 #[derive(Clone, Copy)]
@@ -31,7 +30,7 @@ fn tolerance(tolerance: proto::Tolerance) -> String {
         _ if tolerance.unlimited => "any number of failures".to_owned(),
         None => "none: the check is violated even if nothing fails".to_owned(),
         Some(0) => "0 failures: the check is satisfied only if nothing fails".to_owned(),
-        Some(most @ MAX_TOLERANCE..) => format!("at least {most} failures"),
+        Some(most) if most.unsigned_abs() >= MAX_FAILURES => format!("at least {most} failures"),
         Some(most) => counted(most, "failure"),
     }
 }

@@ -34,9 +34,11 @@ pub use answer::{
 };
 pub use error::{DecodeError, QueryError, SynthesisError};
 pub use options::{Options, Progress, Semantics};
+pub use program::MAX_FAILURES;
 pub use query::{Event, Position, Query};
 pub use tracker::Tracker;
 pub use wall_clock::MAX_STEPS as MAX_PATH_STEPS;
+#[cfg(feature = "z3")]
 pub(crate) use wall_clock::{Trace, Traces};
 
 use self::paper::Paper;

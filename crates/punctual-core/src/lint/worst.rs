@@ -7,12 +7,9 @@ use super::file::File;
 use super::rewrite::{AT_ONCE, timed};
 use super::survey::Survey;
 use super::{Finding, Result, Rule, Severity};
-use crate::analysis::{Analysis, Check, Options, Query, Tolerance};
+use crate::analysis::{Analysis, Check, MAX_FAILURES, Options, Query, Tolerance};
 use crate::model::tree::statements;
 use crate::model::{Model, Statement, Time};
-
-/// The most failures that an analysis counts.
-const MOST_FAILURES: u32 = 1_000;
 
 #[derive(Default)]
 pub(super) struct Figures {
@@ -26,7 +23,7 @@ pub(super) struct Figures {
 
 pub(super) fn figures(file: &File, survey: &Survey) -> Result<Figures> {
     let Options { deadline, failures, until_reply, overhead, lateness, .. } = *file.options;
-    let failures = failures.filter(|&it| it <= MOST_FAILURES);
+    let failures = failures.filter(|&it| it <= MAX_FAILURES);
     let mut figures =
         Figures { tolerance: deadline.map(|_| Tolerance::Unlimited), ..Figures::default() };
     let is_instant = [overhead, lateness].into_iter().flatten().all(|it| it == Time::ZERO);
@@ -74,7 +71,7 @@ pub(super) fn figures(file: &File, survey: &Survey) -> Result<Figures> {
     };
     let end = match late_without_failures {
         true => figures.without_failures,
-        false => analysed.worst_cases(Some(needed).filter(|&it| it <= MOST_FAILURES))?[1],
+        false => analysed.worst_cases(Some(needed).filter(|&it| it <= MAX_FAILURES))?[1],
     };
     figures.finding = Some(exceeded(file, &analysed, deadline, needed, end));
     Ok(figures)
@@ -129,8 +126,8 @@ fn exceeded(
     let cause = match failures {
         0 => "timers and timeouts alone".to_owned(),
         1 => "with 1 failure, timers and timeouts".to_owned(),
-        2..=MOST_FAILURES => format!("with {failures} failures, timers and timeouts"),
-        _ => format!("with more than {MOST_FAILURES} failures, timers and timeouts"),
+        2..=MAX_FAILURES => format!("with {failures} failures, timers and timeouts"),
+        _ => format!("with more than {MAX_FAILURES} failures, timers and timeouts"),
     };
     let time = end.map_or("centuries".to_owned(), |it| it.to_string());
     let message = format!("{cause} can take {time}, past the deadline of {deadline}");

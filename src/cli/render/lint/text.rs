@@ -5,6 +5,7 @@ use indexmap::IndexMap;
 use super::{Findings, remedy};
 use crate::cli::render::layout::printable;
 use crate::{Diagnostic, Format, Time, Tolerance};
+use punctual_core::internal::MAX_FAILURES;
 use punctual_core::internal::lint::{Finding, Severity, Summary};
 
 /// How many of the places that share a finding are named, besides the first.
@@ -65,7 +66,7 @@ fn worst_cases(workflow: &Summary) -> String {
 fn tolerance(tolerance: Tolerance, workflow: &Summary) -> String {
     let failures = match tolerance {
         Tolerance::None => return "none".into(),
-        Tolerance::Failures(most @ 1_000..) => format!("at least {most} failures"),
+        Tolerance::Failures(most @ MAX_FAILURES..) => format!("at least {most} failures"),
         Tolerance::Failures(most) => counted(most as usize, "failure"),
         Tolerance::Unlimited => "any number of failures".into(),
     };

@@ -67,7 +67,7 @@ impl Search<'_> {
 
     /// Visits every block, and tells whether a run may be doomed in all of them.
     fn all(&mut self, blocks: impl Iterator<Item = NodeId>, after: bool) -> bool {
-        blocks.fold(true, |all, block| self.visit(block, after) && all)
+        blocks.filter(|&block| !self.visit(block, after)).count() == 0
     }
 
     /// A branch that can only fail dooms the others too, unless they race.

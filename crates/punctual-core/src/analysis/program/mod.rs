@@ -18,7 +18,8 @@ pub(super) use condition::CompiledCondition;
 use doom::Doomed;
 pub(super) use moves::{Move, Way};
 pub(super) use parallel::branch_of;
-pub(super) use rules::{MAX_FAILURES, Rules};
+pub use rules::MAX_FAILURES;
+pub(super) use rules::Rules;
 pub(super) use usage::Usage;
 
 use crate::model::{Comparison, Time, Timer, Value};

@@ -7,7 +7,7 @@ use crate::analysis::Options;
 use crate::model::{Time, Workflow};
 
 /// The highest limit on failures that is followed. A higher one counts as no limit.
-pub(in crate::analysis) const MAX_FAILURES: u32 = 1_000;
+pub const MAX_FAILURES: u32 = 1_000;
 
 /// What a run must achieve, and what it has to put up with.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -3,7 +3,7 @@
 //! The slowest copy ends the flow, and that one may have all the failures. So the flow has the
 //! outcomes of one copy, except that the others may have changed variables and sends too.
 
-use std::mem::{replace, take};
+use std::mem::take;
 
 use super::builder::BoundBuilder;
 use super::caveat::Caveat;
@@ -50,8 +50,7 @@ impl BoundBuilder<'_> {
         }
         // No piece that is worked out on these terms may serve another part, or the other way round.
         let (stored, added) = (self.stored.take(), take(&mut self.added));
-        let (failures, expired) =
-            (self.goal.failures.take(), replace(&mut self.expired, Some(age)));
+        let (failures, expired) = (self.goal.failures.take(), self.expired.replace(age));
         let mut outcomes = self.copies(id, path.clone());
         (self.stored, self.added, self.goal.failures, self.expired) =
             (stored, added, failures, expired);

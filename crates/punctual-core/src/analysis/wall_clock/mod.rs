@@ -40,6 +40,7 @@ pub(super) use afresh::{by_failures, timeouts};
 pub(super) use evaluate::Finding;
 pub use evaluate::MAX_STEPS;
 pub(super) use now::Facts;
+#[cfg(feature = "z3")]
 pub(crate) use trace::{Trace, Traces};
 
 use self::bound::RunBound;
