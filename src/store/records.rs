@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::SystemTime;
 
-use punctual_core::internal::Workflow;
+use punctual_core::internal::{Workflow, assumed_under};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
@@ -234,6 +234,7 @@ impl Summary {
     /// This may run the solver.
     pub(crate) fn of(analysis: &Analysis, assumptions: Vec<String>) -> Self {
         let satisfiable = analysis.sltc().is_satisfiable();
+        let Options { overhead, must_succeed, until_reply, .. } = analysis.options();
         Self {
             parameters: analysis.parameters().to_vec(),
             states: analysis.state_count(),
@@ -241,7 +242,7 @@ impl Summary {
             inexact: analysis.inexact(),
             satisfiable,
             infeasible_reason: (satisfiable == Some(false)).then(|| analysis.why_infeasible()),
-            assumptions,
+            assumptions: assumed_under(assumptions, overhead, must_succeed, until_reply),
         }
     }
 }

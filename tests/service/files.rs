@@ -115,6 +115,23 @@ fn graphs_have_every_transition_and_rules_under_paper() {
 }
 
 #[test]
+fn an_option_replaces_the_assumption_that_it_lifts() {
+    let folder = folder();
+    folder.write("end.yaml", "StartAt: A\nStates: {A: {Type: Succeed}}\n");
+    for (file, option, lifted) in [
+        ("end.yaml", "--overhead 1ms", "Transitions take no time"),
+        ("end.yaml", "--must-succeed", "A run that ends in a failure"),
+        ("order.bpel --duration settle=2s", "--until reply", "applies to the end of the process"),
+    ] {
+        let assumes = |option: &str| {
+            let answer = folder.run(&format!("synth {file} --deadline 5s {option} --json")).json(0);
+            answer.to_string().contains(lifted)
+        };
+        assert!(assumes("") && !assumes(option), "{option}");
+    }
+}
+
+#[test]
 fn a_converted_file_gives_the_same_answer() {
     let folder = folder();
     let options = "--duration settle=2s --deadline 5s";

@@ -4,7 +4,7 @@
 pub use crate::analysis::wording::{abridged, item, listing, suggestion};
 pub use crate::analysis::{MAX_FAILURES, MAX_PATH_STEPS};
 pub use crate::formats::hint::{name_word, option_hint};
-pub use crate::formats::{convert, read_for, readable, table};
+pub use crate::formats::{assumed_under, convert, read_for, readable, table};
 pub use crate::model::Workflow;
 pub use crate::model::problem::quote;
 pub use crate::model::tree::statements;

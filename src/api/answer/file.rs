@@ -8,8 +8,8 @@ use crate::api::wire::error::Result;
 use crate::api::wire::limits::ResponseLimit;
 use crate::api::wire::options::RequestedOptions;
 use crate::store::{AnalysisKey, Summary};
-use crate::{Analysis, ImportOptions, Progress, Source, SynthesisError, proto};
-use punctual_core::internal::read_for;
+use crate::{Analysis, ImportOptions, Options, Progress, Source, SynthesisError, proto};
+use punctual_core::internal::{assumed_under, read_for};
 
 /// A valid file, with the options of its request.
 pub(crate) struct ParsedFile {
@@ -64,6 +64,8 @@ impl ParsedFile {
                 rendered: warning.rendered.clone(),
             }
         });
+        let Options { overhead, must_succeed, until_reply, .. } =
+            self.key.map(|key| key.options()).unwrap_or_default();
         proto::Outline {
             workflow: model.name().to_owned(),
             format: convert::format(*format).into(),
@@ -71,7 +73,7 @@ impl ParsedFile {
             services: model.services().into_iter().map(String::from).collect(),
             parameters: model.parameters().into_iter().map(String::from).collect(),
             events: events.map(|e| proto::EventType { name: e.name, meaning: e.meaning }).collect(),
-            assumptions: assumptions.clone(),
+            assumptions: assumed_under(assumptions.clone(), overhead, must_succeed, until_reply),
             warnings: warnings.collect(),
             notes: self.source.notes(),
         }

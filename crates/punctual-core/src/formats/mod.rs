@@ -5,6 +5,7 @@ mod bounds;
 mod bpel;
 mod convert;
 pub(crate) mod decode;
+mod defaults;
 pub(crate) mod hint;
 pub(crate) mod lenient;
 mod ltc;
@@ -23,6 +24,7 @@ use crate::model::{Model, Problem, Span, Time, Workflow};
 pub(crate) use asl::NO_TIMEOUT;
 pub(crate) use bounds::FOREVER;
 pub use convert::{convert, readable};
+pub use defaults::assumed_under;
 #[cfg(feature = "z3")]
 pub(crate) use ltc::condition_text;
 use render::Severity;

@@ -18,6 +18,7 @@ mod writer;
 
 use std::mem::take;
 
+use super::defaults::{FAILING_IS_IN_TIME, TRANSITIONS_ARE_FREE};
 use super::{Draft, ImportOptions};
 use crate::model::{
     Activity, Block, Condition, Operand, Problem, Span, Statement, Time, Value, deeper,
@@ -79,8 +80,8 @@ fn lower(
     } else {
         "A call may fail with any error, at any moment up to its response time."
     });
-    writer.assume("A run that ends in a failure keeps the deadline if it fails in time.");
-    writer.assume("Transitions take no time, and no quota of Step Functions delays or ends a run.");
+    writer.assume(FAILING_IS_IN_TIME);
+    writer.assume(TRANSITIONS_ARE_FREE);
     if let Some(Amount::Fixed(timeout)) = definition.timeout {
         writer.assume(format!(
             "The machine's own timeout fails a run after {timeout}. Only a deadline of at most \

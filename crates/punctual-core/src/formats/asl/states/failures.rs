@@ -96,7 +96,8 @@ impl<'t> Ways<'_, 't> {
             let own = outcomes.iter().copied().filter(|it| it.retrier == Some(retrier));
             let own: Vec<&Outcome> = own.collect();
             // Only a failure may pass an assumed count, so that the last timeout is seen as fatal.
-            if !own.is_empty() && !(allowance.is_assumed && cause == Cause::Failure) {
+            let may_pass = allowance.is_assumed && cause == Cause::Failure;
+            if !own.is_empty() && !may_pass {
                 used_up = Some(allowance.used_up.clone());
             }
             if own.iter().any(|outcome| !Way::given_up(outcome).is_empty()) {

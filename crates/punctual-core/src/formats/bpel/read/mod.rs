@@ -16,6 +16,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Import;
 use super::fault::Data;
 use super::tree::{Construct, Id, ROOT, Setting, Step, Tree};
+use crate::formats::defaults::DEADLINE_IS_FOR_THE_END;
 use crate::formats::xml;
 use crate::model::problem::quote;
 use crate::model::{Problem, Span};
@@ -107,9 +108,7 @@ impl Reader<'_, '_> {
             self.import.draft.workflow.deadline =
                 self.duration(deadline.value(), deadline.range().into());
         }
-        self.import.assume(
-            "The deadline applies to the end of the process, which may come after its reply.",
-        );
+        self.import.assume(DEADLINE_IS_FOR_THE_END);
         if self.dialect.is_abstract {
             self.import.assume(
                 "The process is abstract. What it leaves out takes no time, unless an \
