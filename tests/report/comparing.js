@@ -7,9 +7,9 @@ import { ask, budgets, spelled, text, texts, type } from "./support.js";
 /** Which rounds of a loop are folded into one step depends on the limit, so those are compared by their number. */
 async function agreeOnPath(page, expected, flag) {
   const [names, times] = await Promise.all(["th bdi", ".time"].map((it) => texts(page, `#timeline tbody ${it}`)));
-  const shown = names.map((activity, place) => ({ activity, repeats: /^(\d+) ×/.exec(times[place])?.[1] }));
-  const unfolded = (path) => path.flatMap(({ activity, repeats = 1 }) => Array(Number(repeats)).fill(activity)).sort();
-  const isFolded = (await page.isVisible("#failures")) && [...shown, ...expected].some((step) => step.repeats > 1);
+  const shown = names.map((activity, place) => ({ activity, repeatCount: /^(\d+) ×/.exec(times[place])?.[1] ?? "1" }));
+  const unfolded = (path) => path.flatMap(({ activity, repeatCount }) => Array(Number(repeatCount)).fill(activity)).sort();
+  const isFolded = (await page.isVisible("#failures")) && [...shown, ...expected].some((step) => step.repeatCount !== "1");
   const steps = isFolded ? unfolded : (path) => path.map((step) => step.activity);
   assert.deepEqual(steps(shown), steps(expected), flag);
 }
