@@ -91,6 +91,17 @@ fn a_map_can_fail_by_a_fast_item_after_a_slow_one() {
           ItemProcessor: {ProcessorConfig: {Mode: DISTRIBUTED}, StartAt: C, States: {
             C: {Type: Choice, Choices: [{Next: F}], Default: I}, F: {Type: Fail}, I: {TASK, End: true}}}}";
     assert_by_failures(&format!("{states}{SLOW}"), "5s", &["55s"]);
+    // The coarse model must know of it too, wherever the Map cannot fail with just any error.
+    let mut no_faults = bounded(faults(), 4);
+    no_faults.assume_no_faults = true;
+    let inline = (states.replace("ProcessorConfig: {Mode: DISTRIBUTED}, ", ""))
+        .replace("[States.ALL]", "[States.ExceedToleratedFailureThreshold]")
+        .replace("Type: Map,", "Type: Map, ToleratedFailureCount: 1,");
+    for (states, options) in [(states, no_faults), (&inline, bounded(faults(), 4))] {
+        let model = import(&machine(&format!("{states}{SLOW}")), &options).model;
+        let worst = check(&analyse_with(&model, |_| {}), time("5s"), &[]).worst_case;
+        assert_eq!(worst, Some(time("55s")), "{states}");
+    }
     let without = states.replace("F: {Type: Fail}", "F: {Type: Succeed}");
     assert_by_failures(&format!("{without}{SLOW}"), "5s", &["5s", "55s"]);
 }

@@ -181,7 +181,7 @@ impl<'t> Lowering<'t> {
     }
 
     /// What these errors can lead to, short of ending the run.
-    fn handled(&mut self, errors: &[&'t str]) -> Outcomes<'t> {
+    pub(super) fn handled(&mut self, errors: &[&'t str]) -> Outcomes<'t> {
         let mut outcomes = self.scopes.outcomes(errors);
         outcomes.shift_remove(&Outcome::FATAL);
         outcomes

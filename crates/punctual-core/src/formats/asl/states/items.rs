@@ -5,6 +5,7 @@ use rustc_hash::FxHashSet;
 use super::Lowering;
 use super::attempt::NO_TIMEOUT;
 use crate::formats::asl::definition::{Map, State, StateType};
+use crate::formats::asl::error_names::TOO_MANY_FAILURES;
 use crate::formats::asl::writer::{Origin, equals};
 use crate::model::problem::quote;
 use crate::model::tree::statements;
@@ -71,9 +72,19 @@ impl<'t> Lowering<'t> {
 
     /// What it costs that an item other than the slowest throws `fault`, if that needs counting.
     /// Where a lone Task can fail, it can also do so at the end of its slowest run.
-    fn other_item(&self, origin: Origin, map: &Map, body: &Block, fault: &str) -> Option<Block> {
+    fn other_item(
+        &mut self,
+        origin: Origin,
+        map: &Map,
+        body: &Block,
+        fault: &str,
+    ) -> Option<Block> {
         let is_lone = matches!(map.processor.states[..], [State { kind: StateType::Task(_), .. }]);
-        if is_lone || !self.writer.is_detailed() {
+        // The coarse model lets a distributed Map fail with any error anyway, unless nothing fails.
+        let matters = self.writer.is_detailed()
+            || (!(map.is_distributed && self.has_faults())
+                && !self.handled(&[TOO_MANY_FAILURES]).is_empty());
+        if is_lone || !matters {
             return None;
         }
         let mut thrown = FxHashSet::default();
