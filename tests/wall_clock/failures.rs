@@ -364,3 +364,10 @@ fn leaving_a_loop_or_a_timeout_by_a_fault_leaves_no_choice_open() {
         assert_eq!(worst(&workflow(&format!("{body}; invoke B")), "B=1s A@1s"), "2s", "{body}");
     }
 }
+
+#[test]
+fn a_reply_that_failures_hold_up_in_one_copy_is_not_called_exact() {
+    let body = r#"flow 2 times { if "x" { failure; wait 1s }; reply }"#;
+    let check = ask(&workflow(&format!("until reply; failures 1; {body}")), "");
+    assert!(check.inexact.iter().any(|it| it.contains("every copy")), "{check:?}");
+}

@@ -17,6 +17,7 @@ mod simulate;
 mod synthesis;
 mod telling;
 mod themes;
+mod ties;
 mod true_world;
 
 use punctual::{

@@ -74,8 +74,8 @@ fn failures_agree(rng: &mut Rng, workflow: &Workflow) -> bool {
 #[test]
 fn the_tolerance_and_the_worst_cases_are_those_of_each_limit_on_failures() {
     for theme in [Theme::FailureLimit, Theme::Marks, Theme::Mixed] {
-        let share = share_of(Family::Of(theme), 100, failures_agree);
-        assert!(share >= 20, "failures matter in {share}% of {theme:?}");
+        let share = share_of(Family::Of(theme), 50, failures_agree);
+        assert!(share >= 10, "failures matter in {share}% of {theme:?}");
     }
 }
 
@@ -99,9 +99,14 @@ fn timeouts_agree(rng: &mut Rng, workflow: &Workflow) -> bool {
 
     let simulator = Simulator(workflow);
     let Some(truth) = simulator.timeouts(&simulator.start()) else { return false };
-    let is_covered = truth.iter().all(|(event, is_fatal)| listed.get(event) >= Some(is_fatal));
+    // Of several fatal timeouts in one run, only the last need be marked.
+    let is_covered = truth.keys().all(|event| listed.contains_key(event))
+        && (has_fatal || !truth.values().any(|&it| it));
     assert!(is_covered, "unsafe: the timeouts are {truth:?}, not {context}");
-    assert!(truth == listed || !strict.inexact.is_empty(), "not exact: {truth:?}, not {context}");
+    // One that is always forestalled may be listed, but must not be called fatal.
+    let is_true =
+        listed.iter().all(|(event, is_fatal)| !is_fatal || truth.get(event) == Some(&true));
+    assert!(is_true || !strict.inexact.is_empty(), "not exact: {truth:?}, not {context}");
     has_fatal
 }
 

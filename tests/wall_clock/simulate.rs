@@ -97,9 +97,12 @@ impl Simulator<'_> {
 
     /// The steps that a history can take next. It may have any number of failures. A fatal timeout
     /// that has no event is to the observer one more way to fail, and so not bad.
+    ///
+    /// A check at the very moment at which copies begin counts their failures at that moment as
+    /// lying ahead, so no history has those.
     pub fn steps(&self, world: &World) -> Vec<(Sign, World)> {
         let steps = self.steps_of(&world.term, world.now, &world.memory).into_iter();
-        let taken = steps.map(|step| {
+        let taken = steps.filter(|it| !(it.is_failure && it.is_in_new_copy)).map(|step| {
             let mut next = self.world(world.now, step.term, step.memory);
             let is_judged =
                 self.0.must_succeed && step.timeout.is_some() && step.sign.name().is_some();
@@ -166,8 +169,16 @@ impl World {
         fn of(term: &Term) -> Vec<Rc<Statement>> {
             match term {
                 Term::Waiting(it, ..) => vec![it.clone()],
-                Term::Copies(it, copies) => {
-                    copies::as_reported(it, copies).map_or_else(Vec::new, of)
+                Term::Copies(it, _, copies) => {
+                    let common = |mut a: Vec<Rc<Statement>>, b: Vec<Rc<Statement>>| {
+                        a.retain(|it| b.iter().any(|other| other.label == it.label));
+                        a
+                    };
+                    copies::hindmost(it, copies)
+                        .into_iter()
+                        .map(of)
+                        .reduce(common)
+                        .unwrap_or_default()
                 }
                 _ => term.running().into_iter().flat_map(of).collect(),
             }

@@ -60,13 +60,17 @@ pub fn tell(
 ) -> Result<Telling, (QueryError, Telling)> {
     let is_changing = past.records.iter().any(|it| matches!(it.what, What::Stipulate(..)));
     let mut often = |all: [u32; 4]| all[rng.usize(..4)];
-    let habits = Habits {
+    let mut habits = Habits {
         times: often([0, 0, 2, 4]),
         choices: often([0, 0, 2, 4]),
         tests: often([0, 0, 2, 4]),
         silent_steps: often([0, 2, 4, 4]),
         is_stream: is_changing || rng.u32(..3) == 0,
     };
+    // The winner of a race is a choice, so in a loop it is told in every round or in none.
+    if habits.tests < 4 && has_race_in_loop(&first.body) {
+        habits.tests = 0;
+    }
     let telling = Telling { is_dated: !is_changing, ..Telling::default() };
     let mut teller =
         Teller { rng, past, habits, telling, hidden: Vec::new(), news: Message::default() };
@@ -219,6 +223,14 @@ impl Record {
             What::Stipulate(..) => false,
         }
     }
+}
+
+fn has_race_in_loop(block: &Block) -> bool {
+    let is_race = |it: &&Statement| matches!(it.kind, Kind::Race(..));
+    statements(block).iter().any(|it| {
+        matches!(it.kind, Kind::Repeat(..) | Kind::Retry(_))
+            && statements(it.blocks()[0]).iter().any(is_race)
+    })
 }
 
 fn label_of(event: &str) -> &str {

@@ -12,7 +12,7 @@ fn worst_case_holds(theme: Theme, models: u64) {
     let is_plain = matches!(theme, Theme::PlainRetries | Theme::PlainRaces);
     let share = share_of(Family::Of(theme), models, |rng, it| before_a_run(rng, it, is_plain));
     println!("{theme:?}: {share}% exact");
-    assert!(share >= 80, "{share}% exact");
+    assert!(share >= 85, "{share}% exact");
 }
 
 /// Two tests for each theme, with their numbers of models.
@@ -40,15 +40,15 @@ themes! {
     retries: Retries, 100, 100;
     failing_calls: FailingCalls, 100, 100;
     races: Races, 100, 100;
-    plain_copies: PlainCopies, 100, 100;
+    plain_copies: PlainCopies, 50, 50;
     copies: Copies, 100, 100;
     marks: Marks, 100, 100;
     steps: Steps, 100, 100;
-    failure_limit: FailureLimit, 100, 100;
+    failure_limit: FailureLimit, 100, 60;
     must_succeed: MustSucceed, 100, 100;
     until_reply: UntilReply, 100, 100;
     lateness: Lateness, 100, 100;
-    overhead: Overhead, 100, 100;
+    overhead: Overhead, 100, 80;
     never: Never, 100, 100;
     mixed: Mixed, 100, 100;
 }

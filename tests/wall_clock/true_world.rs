@@ -130,7 +130,8 @@ impl Trial<'_> {
     /// Events do not date the calls of single copies. Nor can anyone notice what was late inside a
     /// timeout or a race behind a choice that has no event.
     fn truth(&self, workflow: &Workflow, world: &World) -> Option<Option<Tick>> {
-        let is_blurred = (workflow.overhead > 0 && (self.past.hurried || has_late_send(self.past)))
+        let is_blurred = holds_faults(workflow)
+            || (workflow.overhead > 0 && (self.past.hurried || has_late_send(self.past)))
             || workflow.has(|it| matches!(it, Kind::Copies(_)));
         let is_noticed = self.telling.is_dated && !self.telling.hides_choices && !is_blurred;
         let is_hidden = self.telling.hidden_choice.is_some_and(|at| self.past.stalled >= Some(at));
@@ -203,13 +204,20 @@ impl Trial<'_> {
     }
 }
 
+/// Whether overhead can keep open a fault for which the past has no event, and so no time.
+fn holds_faults(workflow: &Workflow) -> bool {
+    workflow.overhead > 0
+        && workflow.has(|it| matches!(it, Kind::MayFail(_) | Kind::Retry(_) | Kind::Copies(_)))
+}
+
 fn has_late_send(past: &Past) -> bool {
     !past.unsent.is_empty() || past.records.iter().any(|it| matches!(it.what, What::LateSend(_)))
 }
 
 /// A true story may be refused only if it leaves a choice in doubt, or if a send was made so late
 /// that what the run had been taken to do at once after it did not happen. After a state id,
-/// overhead can make it impossible to tell whether that is so.
+/// overhead can make it impossible to tell whether that is so. It can also leave in doubt whether an
+/// event came before a fault took effect, or in the attempt or round after it.
 fn excuse(
     error: &QueryError,
     past: &Past,
@@ -217,7 +225,8 @@ fn excuse(
     tally: &mut Tally,
 ) -> Result<(), String> {
     tally.refused += 1;
-    let is_in_doubt = telling.hides_choices && error.to_string().contains("report");
+    let is_in_doubt = (telling.hides_choices || holds_faults(&past.workflow))
+        && error.to_string().contains("report");
     let is_settled =
         past.workflow.overhead > 0 && error.to_string().contains("as the state id says");
     if is_in_doubt || is_settled || has_late_send(past) {

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::steps::Step;
 use super::term::{DONE, Term, sequence};
 use super::{Memory, Sign};
-use crate::generate::{Block, FAILED, Kind, Statement, statements};
+use crate::generate::{Block, FAILED, Kind, Statement, Tick, statements};
 
 /// One copy.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -38,12 +38,18 @@ fn shows_its_body(copies: &Statement) -> bool {
     })
 }
 
-/// A copy that is just where the events say that the last one is.
-pub fn as_reported<'a>(it: &Statement, copies: &'a [Instance]) -> Option<&'a Term> {
-    copies.iter().find(|copy| copy.ahead.is_empty() && shows_its_body(it)).map(|copy| &copy.term)
+/// The copies that are no further than the events say. If events say nothing of them, none.
+pub fn hindmost<'a>(it: &Statement, copies: &'a [Instance]) -> Vec<&'a Term> {
+    let hindmost = copies.iter().filter(|copy| copy.ahead.is_empty() && shows_its_body(it));
+    hindmost.map(|copy| &copy.term).collect()
 }
 
-pub fn settle(it: Rc<Statement>, copies: Vec<Instance>, settle: impl Fn(Term) -> Term) -> Term {
+pub fn settle(
+    it: Rc<Statement>,
+    start: Tick,
+    copies: Vec<Instance>,
+    settle: impl Fn(Term) -> Term,
+) -> Term {
     let copies =
         Vec::from_iter(copies.into_iter().map(|copy| Instance { term: settle(copy.term), ..copy }));
     let abort = copies.iter().map(|copy| &copy.term).find(|it| matches!(it, Term::Abort(_)));
@@ -51,7 +57,9 @@ pub fn settle(it: Rc<Statement>, copies: Vec<Instance>, settle: impl Fn(Term) ->
         Some(Term::Abort(Some(FAILED))) => ".failed".into(),
         Some(Term::Abort(Some(fault))) => format!(".failed.{fault}"),
         Some(_) => ".exit".into(),
-        None if copies.iter().any(|copy| copy.term != DONE) => return Term::Copies(it, copies),
+        None if copies.iter().any(|copy| copy.term != DONE) => {
+            return Term::Copies(it, start, copies);
+        }
         None if shows_its_body(&it) => return DONE,
         None => String::new(),
     };
@@ -62,6 +70,7 @@ pub fn settle(it: Rc<Statement>, copies: Vec<Instance>, settle: impl Fn(Term) ->
 /// The step of the whole in which the copy with this index takes `step`.
 pub fn step(
     it: &Rc<Statement>,
+    start: Tick,
     copies: &[Instance],
     index: usize,
     before: &Memory,
@@ -82,7 +91,7 @@ pub fn step(
         Some(_) if step.memory.bad && !before.bad => Sign::Event(format!("{}.bad", it.label)),
         Some(_) => unseen,
     };
-    Step { sign, term: Term::Copies(it.clone(), copies), ..step }
+    Step { sign, term: Term::Copies(it.clone(), start, copies), ..step }
 }
 
 /// Notes that a copy has taken a step, and tells whether all have now.

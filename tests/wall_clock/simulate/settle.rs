@@ -50,9 +50,11 @@ impl Simulator<'_> {
                     let branches = branches.iter().map(|it| Some(sequence(it))).collect();
                     settle(Term::Race(it.clone(), now, *needed, branches))
                 }
-                Kind::Copies(copies) => {
-                    settle(Term::Copies(it.clone(), copies.iter().map(Instance::new).collect()))
-                }
+                Kind::Copies(copies) => settle(Term::Copies(
+                    it.clone(),
+                    now,
+                    copies.iter().map(Instance::new).collect(),
+                )),
                 Kind::Failure => DONE,
                 Kind::Step if self.0.overhead == 0 => DONE,
                 Kind::Step => Term::Overhead(now + self.0.overhead),
@@ -107,7 +109,7 @@ impl Simulator<'_> {
                 }
                 Term::Race(it, start, needed, branches)
             }
-            Term::Copies(it, copies) => copies::settle(it, copies, settle),
+            Term::Copies(it, start, copies) => copies::settle(it, start, copies, settle),
             other => other,
         }
     }

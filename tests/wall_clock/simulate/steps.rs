@@ -10,13 +10,22 @@ pub struct Step {
     pub memory: Memory,
     /// Whether it uses up one of the failures.
     pub is_failure: bool,
+    /// Whether it lies in copies that begin at this moment.
+    pub is_in_new_copy: bool,
     /// The event of the timeout, if it is one.
     pub timeout: Option<String>,
 }
 
 impl Step {
     fn new(sign: Sign, term: Term, memory: &Memory) -> Self {
-        Self { sign, term, memory: memory.clone(), is_failure: false, timeout: None }
+        Self {
+            sign,
+            term,
+            memory: memory.clone(),
+            is_failure: false,
+            is_in_new_copy: false,
+            timeout: None,
+        }
     }
 
     fn failing_if(self, is_failure: bool) -> Self {
@@ -106,11 +115,12 @@ impl Simulator<'_> {
                 };
                 (0..branches.len()).flat_map(of_branch).collect()
             }
-            Term::Copies(it, all) => (0..all.len())
+            Term::Copies(it, start, all) => (0..all.len())
                 .flat_map(|index| {
                     let steps = self.steps_of(&all[index].term, now, memory).into_iter();
-                    steps.map(move |step| copies::step(it, all, index, memory, step))
+                    steps.map(move |step| copies::step(it, *start, all, index, memory, step))
                 })
+                .map(|step| Step { is_in_new_copy: *start == now, ..step })
                 .collect(),
             Term::Report(event) => vec![step(Sign::Event(event.clone()), DONE)],
             Term::Delay(..) | Term::Abort(_) => Vec::new(),

@@ -28,7 +28,8 @@ pub enum Term {
     Delay(Rc<Statement>, u32, Tick, Tick),
     /// A race with its start, how many more branches it needs, and those that are still in it.
     Race(Rc<Statement>, Tick, usize, Vec<Option<Term>>),
-    Copies(Rc<Statement>, Vec<Instance>),
+    /// Copies with their start.
+    Copies(Rc<Statement>, Tick, Vec<Instance>),
     /// An event that takes no time.
     Report(String),
     /// A fault, or with `None` an exit, on its way out.
@@ -72,7 +73,7 @@ impl Term {
             Self::Flow(all) => all.iter().filter(|it| it.0.is_empty()).map(|it| &it.1).collect(),
             Self::Within(_, _, body) | Self::Try(_, body) | Self::Attempt(_, _, body) => vec![body],
             Self::Race(.., branches) => branches.iter().flatten().collect(),
-            Self::Copies(_, copies) => copies.iter().map(|it| &it.term).collect(),
+            Self::Copies(.., copies) => copies.iter().map(|it| &it.term).collect(),
             _ => Vec::new(),
         }
     }
@@ -85,7 +86,7 @@ impl Term {
             }
             Self::Within(_, _, body) | Self::Try(_, body) | Self::Attempt(_, _, body) => vec![body],
             Self::Race(.., branches) => branches.iter_mut().flatten().collect(),
-            Self::Copies(_, copies) => copies.iter_mut().map(|it| &mut it.term).collect(),
+            Self::Copies(.., copies) => copies.iter_mut().map(|it| &mut it.term).collect(),
             _ => Vec::new(),
         }
     }

@@ -16,11 +16,14 @@ impl Run<'_> {
         !decides && self.is_choice(id)
     }
 
-    /// The held steps that may have come before `target`: one for each place that any leads to.
+    /// The held steps and open replies that may have come before `target`: one for each place that
+    /// any leads to.
     pub(super) fn held_before(&self, target: NodeId) -> Vec<Move> {
         let program = self.program;
-        let is_before =
-            |&id: &NodeId| self.is_held_step(id) && !program.run_in_parallel(id, target);
+        let is_before = |&id: &NodeId| {
+            let is_reply = matches!(program.kind(id), NodeKind::Reply);
+            (is_reply || self.is_held_step(id)) && !program.run_in_parallel(id, target)
+        };
         let leads_to = |&id: &NodeId| match *program.kind(id) {
             NodeKind::Throw(handler) => (handler.unwrap_or(ROOT), program.race_around(id)),
             NodeKind::Arrive(race) => (race, None),
@@ -47,7 +50,12 @@ impl Run<'_> {
         let Some(began) = self.active.get(&step.node).map(|entry| entry.since) else {
             return Ok(Vec::new());
         };
-        if !self.in_loop(step.node) || other(self).is_none() {
+        // Steps that were held together have no other event by which to settle their tie.
+        let settles_tie = step.way == Way::End
+            && self.is_held_step(step.node)
+            && (self.leaves().filter(|&id| self.is_held_step(id)))
+                .all(|id| self.active[&id].since.burst == began.burst);
+        if !self.in_loop(step.node) || other(self).is_none() || settles_tie {
             return Ok(Vec::new());
         }
         let (mut run, mut taken, mut over) = (self.clone(), Vec::new(), Some(Time::ZERO));

@@ -22,6 +22,7 @@ pub(super) enum Caveat {
     UndatedReply,
     ManyFailures,
     Doom,
+    RepliesOfCopies,
 }
 
 /// Each caveat that applies, with the first node that it applies to.
@@ -91,6 +92,9 @@ impl Caveats {
                 }
                 Caveat::Doom => format!(
                     "a timeout before or beside `{at}` counts as fatal if the run fails after it, although another way at `{at}` might have saved the run"
+                ),
+                Caveat::RepliesOfCopies => format!(
+                    "the slowest copy of `{at}` counts for the reply, although the failures may not be enough to hold up every copy"
                 ),
                 Caveat::ManyFailures => {
                     format!("a limit of more than {MAX_FAILURES} failures counts as no limit")

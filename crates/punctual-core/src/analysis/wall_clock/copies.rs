@@ -9,7 +9,7 @@ use super::builder::BoundBuilder;
 use super::caveat::Caveat;
 use super::now::Now;
 use super::path::{Exit, Path};
-use crate::analysis::program::NodeId;
+use crate::analysis::program::{NodeId, NodeKind};
 use crate::analysis::run::Moment;
 use crate::model::Time;
 
@@ -17,7 +17,13 @@ impl BoundBuilder<'_> {
     pub(super) fn copies(&mut self, id: NodeId, path: Path) -> Vec<Path> {
         let (body, entry) = (id + 1, path.clone());
         let mut outcomes = self.block(body, path);
+        let replies = |it| matches!(self.program.kind(it), NodeKind::Reply);
+        let awaits_reply =
+            self.goal.until_reply && !self.is_past_reply && self.program.range(body).any(replies);
         for path in &mut outcomes {
+            if awaits_reply && path.tally.failures > entry.tally.failures {
+                path.caveats.add(Caveat::RepliesOfCopies, id);
+            }
             let position = match path.exit {
                 Exit::Next => self.program.node(id).end,
                 Exit::Fault(handler) => handler,
