@@ -117,6 +117,15 @@ fn a_timeout_is_fatal_if_the_run_can_only_fail_after_it() {
         ("var strict = false; t: within 1s { invoke A } else { if strict { throw no } }", false),
         ("repeat 3 { t: within 1s { invoke A; exit } }; throw failed", true),
         ("t: retry attempts 3, timeout 1s { invoke A }", true),
+        // More bad luck is no way out.
+        (
+            "t: within 1s { invoke A } else { try { invoke B may fail } catch { exit }; throw f }",
+            true,
+        ),
+        (r#"t: within 1s { invoke A } else { if "x" { failure; exit }; throw f }"#, true),
+        ("t: within 1s { invoke A } else { within 9s { invoke B } else { exit }; throw f }", true),
+        (r#"t: within 1s { invoke A } else { repeat 3 { if "x" { throw f } }; cutoff }"#, true),
+        ("t: within 1s { invoke A }; pick { on B { throw cancelled } alarm 9s {} }", false),
         (
             "t: within 1s { invoke A } else { flow { branch { invoke B; throw f } branch {} } }",
             true,

@@ -215,3 +215,16 @@ fn a_retry_is_converted_to_a_statement_only_where_it_is_one() {
         assert!(!converted(fields).contains("retry attempts"), "{fields}");
     }
 }
+
+#[test]
+fn a_run_that_must_succeed_must_beat_the_timeout_of_its_machine() {
+    let text =
+        "{TimeoutSeconds: 30, StartAt: A, States: {A: {Type: Task, Resource: r, End: true}}}";
+    let model = import(&format!("---\n{text}"), &faults()).model;
+    for (must_succeed, passes) in [(false, true), (true, false)] {
+        let analysis = analyse_with(&model, |options| {
+            (options.deadline, options.must_succeed) = (Some(time("60s")), must_succeed);
+        });
+        assert_eq!(check(&analysis, time("40s"), &[]).is_satisfied(), passes);
+    }
+}

@@ -98,6 +98,8 @@ impl Analysis {
         let deadline = options.deadline.or(model.deadline()).ok_or(SynthesisError::NoDeadline)?;
         Self::ensure_defined(model, options)?;
         let (options, chosen) = (&options.over(model), options.choose(model));
+        let timeout = chosen.workflow().timeout.filter(|_| options.must_succeed);
+        let deadline = deadline.min(timeout.unwrap_or(deadline));
         let program = Program::compile(chosen, options);
         let max_states = options.max_states.unwrap_or(options.semantics.default_max_states());
         let (paper, max_states) = match options.semantics {

@@ -32,6 +32,8 @@ pub struct Workflow {
     pub name: String,
     /// The time within which a run must end.
     pub deadline: Option<Time>,
+    /// The time after which the engine fails a run. One that must succeed has no longer than this.
+    pub timeout: Option<Time>,
     /// Whether the deadline is for the first reply, in a run that has one.
     pub until_reply: bool,
     /// Whether a timeout after which a run can only fail is as bad as a bad activity.

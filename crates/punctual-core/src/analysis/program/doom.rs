@@ -4,6 +4,10 @@
 //! fault. That can depend on its variables and on the rounds that its loops have left. So this
 //! finds the nodes at which it is doomed for some of those. A timeout is then fatal if the run goes
 //! from it to an uncaught fault through such nodes only.
+//!
+//! A way out does not count if it takes more bad luck: a failure, the timeout of a block that would
+//! otherwise just end, or more rounds than a loop is assumed to have. A limit on failures or the
+//! stipulated times can close such a way, and must not make a check pass by that.
 
 use super::{Branch, NodeId, NodeKind, Program, ROOT};
 use crate::model::deeper;
@@ -13,7 +17,7 @@ use crate::model::deeper;
 pub(super) struct Doomed {
     /// For each node, whether a run that enters it may be doomed.
     pub(super) nodes: Vec<bool>,
-    /// A choice at which a run counts as doomed, although its variables may leave it a way out.
+    /// A choice at which a run counts as doomed, although it may have a way out.
     pub(super) doubtful: Option<NodeId>,
 }
 
@@ -25,7 +29,8 @@ impl Doomed {
                 NodeKind::If { condition, .. } => condition.variables().next().is_none(),
                 NodeKind::Repeat { up_to, .. } => *up_to,
                 NodeKind::Pick { .. } | NodeKind::Within { .. } | NodeKind::Race { .. } => true,
-                _ => program.arms(id).next().is_some(),
+                NodeKind::Invoke(_) => program.arms(id).next().is_some(),
+                _ => false,
             };
             nodes[id as usize] && !surely[id as usize] && is_choice
         };
@@ -65,9 +70,18 @@ impl Search<'_> {
         doomed
     }
 
-    /// Visits every block, and tells whether a run may be doomed in all of them.
+    /// Visits every block, and tells whether a run may be doomed in all of them that count.
     fn all(&mut self, blocks: impl Iterator<Item = NodeId>, after: bool) -> bool {
-        blocks.filter(|&block| !self.visit(block, after)).count() == 0
+        blocks.filter(|&block| !self.way(block, after)).count() == 0
+    }
+
+    /// Visits a block, and tells whether it may be no way out.
+    fn way(&mut self, block: NodeId, after: bool) -> bool {
+        let program = self.program;
+        let is_bad_luck = program.rules.is_failure(block)
+            || matches!(*program.kind(program.node(block).parent), NodeKind::Within { body, otherwise, .. }
+                if block == otherwise && !program.usage().can_abort(&program.range(body)));
+        self.visit(block, after) || (is_bad_luck && !self.surely)
     }
 
     /// A branch that can only fail dooms the others too, unless they race.
@@ -98,14 +112,15 @@ impl Search<'_> {
         let program = self.program;
         match program.kind(id) {
             NodeKind::Block(all) => all.iter().rfold(after, |after, &it| self.visit(it, after)),
-            NodeKind::Exit | NodeKind::Cutoff => false,
+            NodeKind::Exit => false,
+            NodeKind::Cutoff => !self.surely,
             NodeKind::Throw(handler) => {
                 let scope = handler.map_or(ROOT, |it| program.node(it).parent);
                 let drops_out = self.races.iter().any(|&(race, after)| race > scope && after);
                 drops_out || handler.is_none_or(|it| self.doomed[it as usize])
             }
             NodeKind::If { condition, then, otherwise } => {
-                let (then, otherwise) = (self.visit(*then, after), self.visit(*otherwise, after));
+                let (then, otherwise) = (self.way(*then, after), self.way(*otherwise, after));
                 match condition.decide(&program.values, |_| None) {
                     Some(truth) => (truth && then) || (!truth && otherwise),
                     None if !self.surely
@@ -125,7 +140,7 @@ impl Search<'_> {
                 doomed
             }
             &NodeKind::Repeat { count, up_to: true, body } => {
-                (self.visit(body, after) || count == 0) && after
+                (self.way(body, after) || count == 0) && after
             }
             &NodeKind::Repeat { count, body, .. } => {
                 // What an earlier visit has found still holds, so each loop goes round twice only once.

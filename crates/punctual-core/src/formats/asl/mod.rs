@@ -105,6 +105,7 @@ fn lower(
     let mut draft = writer.finish(body);
     draft.workflow.name = "state_machine".into();
     draft.workflow.deadline = definition.timeout.and_then(Amount::fixed);
+    draft.workflow.timeout = draft.workflow.deadline.filter(|_| form == Form::Detailed);
     Ok(draft)
 }
 
