@@ -11,7 +11,8 @@ use crate::harness::{Folder, Run, Server};
 use crate::postgres::{PROGRAMS, Postgres};
 use crate::workflows::{ORDER_BPEL, QUOTE, one_call};
 
-const FILES: [(&str, &str); 6] = [
+const FILES: [(&str, &str); 7] = [
+    ("payment.ltc", include_str!("../../examples/payment.ltc")),
     ("quote.ltc", QUOTE),
     ("order.bpel", ORDER_BPEL),
     ("trip.bpel", include_str!("../../examples/trip.bpel")),
@@ -29,7 +30,7 @@ const LOOP: &str = r#"<process name="poll" targetNamespace="urn:poll"
 </process>"#;
 
 /// Each with its exit status.
-const STEPS: [(&str, i32); 13] = [
+const STEPS: [(&str, i32); 15] = [
     ("push quote.ltc --tag live", 0),
     ("synth quote --semantics paper", 0),
     ("push call.ltc --name quote --tag next --semantics paper --deadline 2s", 0),
@@ -39,13 +40,15 @@ const STEPS: [(&str, i32); 13] = [
     ("push trip.bpel", 0),
     ("push trip.bpel --assume-no-faults", 0),
     ("push checkout.json --name checkout", 0),
+    ("push checkout.json --name strict --failures 1 --must-succeed --overhead 50ms", 0),
+    ("push payment.ltc --failures 1 --until reply --lateness 10ms", 0),
     ("push quote.ltc --name failed --semantics paper --max-states 3", 2),
     ("push call.ltc --name deleted", 0),
     ("delete deleted", 0),
     ("providers put providers.csv", 0),
 ];
 
-const QUESTIONS: [&str; 23] = [
+const QUESTIONS: [&str; 26] = [
     "models",
     "versions quote",
     "versions order",
@@ -68,6 +71,9 @@ const QUESTIONS: [&str; 23] = [
     "check loop --stipulated job.status=1.5s",
     "synth trip@1",
     "check checkout --stipulated ReserveStock=1s,ChargeCard=8s,ReleaseStock=1s",
+    "check checkout --default-time 8s --tolerance",
+    "check strict --default-time 8s --event ReserveStock@1s",
+    "check payment --stipulated Stock=500ms,Bank=1s --event Stock.failed@400ms",
     "check queued --stipulated A=1.5s",
 ];
 

@@ -59,7 +59,7 @@ fn analyse(model: &Model) -> Analysis {
 fn analyse_with(model: &Model, change: impl FnOnce(&mut Options)) -> Analysis {
     let mut options = Options::default();
     change(&mut options);
-    options.deadline = model.deadline().or(Some(time("1d")));
+    options.deadline = options.deadline.or(model.deadline()).or(Some(time("1d")));
     options.max_states = Some(1);
     Analysis::synthesize(model, &options).unwrap()
 }
