@@ -6,7 +6,9 @@ use std::path::Path;
 
 use punctual::proto::ErrorReason;
 use punctual::proto::analysis::State;
+use punctual::{Analysis, Query, Time};
 use serde_json::{Value, json};
+use sqlx::{Connection, SqliteConnection};
 
 use crate::harness::*;
 use crate::postgres::{Postgres, execute};
@@ -100,6 +102,31 @@ async fn a_store_of_each_format_opens_and_answers_as_it_did() {
     }
     if is_releasing() {
         release(&current);
+    }
+}
+
+/// A server makes old results again, but a library's user may have kept their bytes.
+#[tokio::test]
+async fn an_analysis_in_the_first_format_answers_as_a_new_one() {
+    let folder = Folder::with(&[]);
+    let copy = folder.path().join("store.sqlite");
+    fs::copy(here("stores/schema1-analysis1-archive1/store.sqlite"), &copy).unwrap();
+    let mut db = SqliteConnection::connect(&format!("sqlite://{}", copy.display())).await.unwrap();
+    let all: Vec<Vec<u8>> =
+        sqlx::query_scalar("SELECT bytes FROM results").fetch_all(&mut db).await.unwrap();
+    let mut all = all.iter().map(|bytes| Analysis::from_bytes(bytes).unwrap());
+    let old = all.find(|it| it.parameters().contains(&"ChargeCard".into())).unwrap();
+
+    let text = include_bytes!("../../examples/checkout.asl.json");
+    let model = punctual::read("checkout.json", text, &Default::default()).unwrap().model;
+    let new = Analysis::synthesize(&model, &Default::default()).unwrap();
+    assert_eq!((old.options(), old.state_count()), (new.options(), new.state_count()));
+    let time = Time::from_millis(8_000);
+    let stipulated = Vec::from_iter(new.parameters().iter().map(|it| (it.clone(), time)));
+    for state in (0..).map_while(|index| new.state(index)) {
+        let mut query = Query { stipulated: stipulated.clone(), ..Query::default() };
+        (query.position.state, query.elapsed) = (Some(state.id), Some(time));
+        assert_eq!(old.check(&query).unwrap(), new.check(&query).unwrap());
     }
 }
 
