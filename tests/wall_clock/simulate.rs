@@ -106,7 +106,7 @@ impl Simulator<'_> {
             let mut next = self.world(world.now, step.term, step.memory);
             let is_judged =
                 self.0.must_succeed && step.timeout.is_some() && step.sign.name().is_some();
-            next.memory.bad |= is_judged && self.can_succeed(&next) == Some(false);
+            next.memory.bad |= is_judged && self.is_fatal(world, &next) == Some(true);
             (step.sign, next)
         });
         taken.collect()

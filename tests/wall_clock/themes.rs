@@ -42,10 +42,12 @@ themes! {
     races: Races, 100, 100;
     plain_copies: PlainCopies, 50, 50;
     copies: Copies, 100, 100;
+    troubled_copies: TroubledCopies, 50, 150;
     marks: Marks, 100, 100;
     steps: Steps, 100, 100;
     failure_limit: FailureLimit, 100, 60;
     must_succeed: MustSucceed, 100, 100;
+    doomed_flows: DoomedFlows, 100, 100;
     until_reply: UntilReply, 100, 100;
     lateness: Lateness, 100, 100;
     overhead: Overhead, 100, 80;

@@ -16,7 +16,7 @@ use punctual::{
     Tracker,
 };
 
-use crate::generate::{Family, Kind, NEVER, Tick, Workflow, workflow};
+use crate::generate::{Family, Kind, NEVER, Theme, Tick, Workflow, workflow};
 use crate::past::{Engine, Past, What};
 use crate::properties::{for_each_seed, seconds};
 use crate::simulate::{Limit, Simulator, World, WorstCases};
@@ -313,7 +313,9 @@ pub fn keeps_the_promise(family: Family, semantics: Semantics, models: u64) -> T
     println!("{family:?}: {tally:?}");
     assert!(tally.refused < tally.tellings / 10, "{tally:?}");
     assert!(tally.satisfied > tally.tellings / 10, "{tally:?}");
-    assert!(tally.limits > tally.tellings / 20, "{tally:?}");
+    // The calls of copies that run unseen get no limits.
+    let one_in = if family == Family::Of(Theme::TroubledCopies) { 50 } else { 20 };
+    assert!(tally.limits > tally.tellings / one_in, "{tally:?}");
     tally
 }
 

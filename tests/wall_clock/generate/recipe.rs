@@ -13,11 +13,15 @@ pub enum Theme {
     /// Copies whose events are those of their body.
     PlainCopies,
     Copies,
+    /// Copies that can fail or time out unseen.
+    TroubledCopies,
     /// `failure` in each place where it may stand.
     Marks,
     Steps,
     FailureLimit,
     MustSucceed,
+    /// A run that must succeed, with a timeout beside branches that fail.
+    DoomedFlows,
     UntilReply,
     Lateness,
     Overhead,
@@ -75,6 +79,8 @@ pub struct Odds {
 pub struct Recipe {
     /// Each model has one of these.
     pub main: &'static [Shape],
+    /// What always stands around it.
+    pub around: Option<Shape>,
     /// What may stand around it, in it and after it.
     pub shapes: &'static [Shape],
     pub leaves: &'static [Leaf],
@@ -134,6 +140,18 @@ impl Theme {
             Self::Copies => {
                 (&[Copies], &[Retry, Try, Try, Within, Within, If, Race, Pick], USUAL, few)
             }
+            Self::TroubledCopies => (
+                &[Within, Within, Within, Retry, Try, Try],
+                &[If],
+                &[Call, FailingCall, Wait, Wait],
+                limited,
+            ),
+            Self::DoomedFlows => (
+                &[Within, Within, Retry, Pick],
+                &[If, Try],
+                &[Call, Call, Wait, Wait, Throw, Throw, Variable],
+                Odds { must_succeed: 8, ..few },
+            ),
             Self::Marks => {
                 (&[Marked], &[Marked, Marked, Try, Within, Repeat, Flow], USUAL, limited)
             }
@@ -224,6 +242,11 @@ impl Theme {
                 },
             ),
         };
-        Recipe { main, shapes, leaves, odds }
+        let around = match self {
+            Self::TroubledCopies => Some(Copies),
+            Self::DoomedFlows => Some(Flow),
+            _ => None,
+        };
+        Recipe { main, around, shapes, leaves, odds }
     }
 }

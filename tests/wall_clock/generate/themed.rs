@@ -14,7 +14,10 @@ impl Generator<'_> {
             self.leaf(recipe, &mut body, slots);
         }
         let main = self.any(recipe.main);
-        if self.room > 0 && self.rng.bool() {
+        if let Some(outer) = recipe.around {
+            (self.room, self.owed) = (self.room.min(1), Some(main));
+            self.shape(outer, &mut body, slots);
+        } else if self.room > 0 && self.rng.bool() {
             (self.room, self.owed) = (self.room - 1, Some(main));
             let outer = self.any(recipe.shapes);
             self.shape(outer, &mut body, slots);
@@ -156,7 +159,7 @@ impl Generator<'_> {
 
     /// Makes each copy with the same draws and labels.
     fn copies(&mut self) -> Kind {
-        let is_small = self.room == 0 && self.copy == 0 && self.flows == 0;
+        let is_small = self.room == 0 && self.owed.is_none() && self.copy == 0 && self.flows == 0;
         let (count, outer) = (if is_small { self.any(&[2, 2, 3]) } else { 2 }, self.copy);
         // Brute force cannot afford more.
         self.room = self.room.min(usize::from(outer == 0));

@@ -35,8 +35,8 @@ enum Sight<'a> {
     /// Nothing makes the run move on from here.
     Stuck(&'a World),
     End(&'a World),
-    /// The event of a timeout, and the world after it.
-    Timeout(&'a str, &'a World),
+    /// The event of a timeout, and the worlds before and after it.
+    Timeout(&'a str, &'a World, &'a World),
 }
 
 impl Simulator<'_> {
@@ -68,7 +68,7 @@ impl Simulator<'_> {
                 }
                 let next = self.world(world.now, step.term, step.memory);
                 if let Some(event) = &step.timeout
-                    && stops(Sight::Timeout(event, &next))?
+                    && stops(Sight::Timeout(event, &world, &next))?
                 {
                     return Some(true);
                 }
@@ -89,7 +89,9 @@ impl Simulator<'_> {
                 worst = worst.max(world.memory.replied.unwrap_or(world.now));
                 Some(false)
             }
-            Sight::Timeout(_, next) => Some(self.0.must_succeed && !self.can_succeed(next)?),
+            Sight::Timeout(_, before, after) => {
+                Some(self.0.must_succeed && self.is_fatal(before, after)?)
+            }
         })?;
         Some((!is_unbounded).then_some(worst))
     }
@@ -98,20 +100,45 @@ impl Simulator<'_> {
     pub fn timeouts(&self, from: &World) -> Option<BTreeMap<String, bool>> {
         let mut timeouts = BTreeMap::<String, bool>::new();
         self.play(from, |sight| {
-            if let Sight::Timeout(event, next) = sight {
+            if let Sight::Timeout(event, before, after) = sight {
                 let is_fatal = timeouts.entry(event.into()).or_default();
-                *is_fatal = *is_fatal || !self.can_succeed(next)?;
+                *is_fatal = *is_fatal || self.is_fatal(before, after)?;
             }
             Some(false)
         })?;
         Some(timeouts)
     }
 
-    /// Whether the run can end otherwise than by a fault, whatever it takes of the services.
-    pub(super) fn can_succeed(&self, from: &World) -> Option<bool> {
-        let times = self.0.times.iter().map(|(service, _)| (service.clone(), NEVER)).collect();
-        let (free, mut from) = (Workflow { times, failures: None, ..self.0.clone() }, from.clone());
-        from.each_due(&mut |due| *due = NEVER);
-        Simulator(&free).play(&from, |it| Some(matches!(it, Sight::End(end) if !end.memory.failed)))
+    /// Whether the run can only fail after the timeout that leads from `before` to `after`. If it
+    /// had come to that already, a parallel branch may have chosen to fail. The run then fails for
+    /// another reason, and this gives no answer.
+    pub(super) fn is_fatal(&self, before: &World, after: &World) -> Option<bool> {
+        if self.can_succeed(after)? {
+            return Some(false);
+        }
+        let was_doomed = before.term.is_parallel()
+            && !self.can_succeed(before)?
+            && self.can_succeed(&self.start())?;
+        (!was_doomed).then_some(true)
+    }
+
+    /// Whether the run can end otherwise than by a fault, whatever fails and however long anything
+    /// takes.
+    fn can_succeed(&self, from: &World) -> Option<bool> {
+        /// Longer than any timer.
+        const PAUSE: Tick = 20;
+        let (mut seen, mut stack) = (FxHashSet::default(), vec![from.clone()]);
+        while let Some(world) = stack.pop() {
+            if world.term == DONE && !world.memory.failed {
+                return Some(true);
+            }
+            if seen.insert(world.clone()) {
+                (seen.len() <= MOST_STATES).then_some(())?;
+                let now = world.now + PAUSE;
+                let steps = self.steps_of(&world.term, now, &world.memory).into_iter();
+                stack.extend(steps.map(|step| self.world(now, step.term, step.memory)));
+            }
+        }
+        Some(false)
     }
 }

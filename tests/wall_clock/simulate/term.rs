@@ -78,6 +78,12 @@ impl Term {
         }
     }
 
+    /// Whether several of its parts run side by side.
+    pub fn is_parallel(&self) -> bool {
+        let parts = self.running();
+        parts.len() > 1 || parts.into_iter().any(Self::is_parallel)
+    }
+
     pub fn running_mut(&mut self) -> Vec<&mut Self> {
         match self {
             Self::Sequence(terms) => Vec::from_iter(terms.last_mut()),
