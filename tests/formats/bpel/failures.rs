@@ -114,3 +114,91 @@ fn only_a_reply_that_is_certain_ends_the_wait_for_it() {
         <reply><targets><target linkName='l'/></targets></reply></flow>";
     assert_eq!(then_slow(skipped), "10s");
 }
+
+#[test]
+fn a_reply_that_fails_is_not_sent() {
+    let by_failures = |activities: &str| {
+        [0, 1].map(|most| with(activities, |it| (it.until_reply, it.failures) = (true, Some(most))))
+    };
+    let again = catch_all(&seq(&[&wait(10), "<reply/>"]));
+    assert_eq!(by_failures(&seq(&[&scope(&again, "<reply/>"), &wait(5)])), ["0s", "10s"]);
+    let ignored = |activity: &str| seq(&[&scope(&catch_all("<empty/>"), activity), &wait(10)]);
+    assert_eq!(by_failures(&ignored("<reply/>")), ["0s", "10s"]);
+    assert_eq!(by_failures(&ignored(&seq(&[&call("A"), "<reply/>"]))), ["1s", "11s"]);
+
+    let file = process(&seq(&[&scope(&again, "<reply name='R'/>"), &wait(5)]));
+    for (event, expected) in [("R_fault.then@0s", "10s"), ("R_fault.else@0s", "0s")] {
+        let check = check_with(&file, &usual(), &[event], |it| it.until_reply = true);
+        assert_eq!(check.worst_case.unwrap().to_string(), expected, "{event}");
+    }
+}
+
+#[test]
+fn an_alarm_that_repeats_or_is_isolated_is_a_timeout_too() {
+    let repeating = |start: &str, activity: &str| {
+        let every = "<repeatEvery>'PT5S'</repeatEvery>";
+        element(
+            "eventHandlers",
+            &element("onAlarm", &format!("{start}{every}{}", scope("", activity))),
+        )
+    };
+    let late = seq(&[&call("Notify"), &throw("Late")]);
+    let either = format!("<if><condition>$c</condition>{late}<else>{}</else></if>", throw("Late"));
+    for handlers in [
+        repeating("", &throw("Late")),
+        repeating("<for>'PT6S'</for>", &late),
+        repeating("", &either),
+        alarm(5, &isolated(&late)),
+    ] {
+        let lasting = |seconds| scope(&handlers, &seq(&[&isolated(&call("A")), &wait(seconds)]));
+        assert!(is_fatal(&lasting(9)), "{handlers}");
+        assert!(!is_fatal(&lasting(1)), "{handlers}");
+        assert!(!is_fatal(&scope(&catch("x:Late", "<empty/>"), &lasting(9))), "{handlers}");
+    }
+    assert!(!is_fatal(&scope(&repeating("", &maybe(&late)), &wait(9))));
+}
+
+#[test]
+fn a_timeout_that_makes_a_join_fail_is_fatal() {
+    let source =
+        |link: &str| format!("<empty><sources><source linkName='{link}'/></sources></empty>");
+    let pick = |limit: &str, link: &str, late: &str| {
+        race("A", limit, late).replacen("<empty/>", &source(link), 1)
+    };
+    let joined = |links: &[&str], activities: &str| {
+        let each =
+            |form: &str| String::from_iter(links.iter().map(|it| format!("<{form}='{it}'/>")));
+        let (links, targets) = (each("link name"), each("target linkName"));
+        format!(
+            "<flow><links>{links}</links><empty><targets>{targets}</targets></empty>{activities}</flow>"
+        )
+    };
+    let skipping = joined(&["l"], &pick("PT1S", "l", "<empty/>"));
+    assert!(is_fatal(&skipping));
+    assert!(!is_fatal(&skipping.replace("<flow>", "<flow suppressJoinFailure='yes'>")));
+    assert!(!is_fatal(&joined(&["l", "m"], &pick("PT1S", "l", &source("m")))));
+    let both = pick("PT1S", "l", "<empty/>") + &pick("PT1S", "m", "<empty/>");
+    assert!(is_fatal(&joined(&["l", "m"], &both)));
+    let cut_short = scope(&alarm(1, &throw("Late")), &seq(&[&call("A"), &source("l")]));
+    assert!(is_fatal(&joined(&["l"], &scope(&catch_all("<empty/>"), &cut_short))));
+
+    let handled = scope(&catch_all(&wait(10)), &skipping);
+    assert!(!is_fatal(&handled));
+    assert_by_failures(&handled, &["11s"]);
+}
+
+#[test]
+fn a_timeout_that_makes_a_completion_condition_fail_is_fatal() {
+    let items = |limit: &str, late: &str| {
+        format!(
+            "<forEach counterName='i' parallel='yes'><startCounterValue>1</startCounterValue>
+             <finalCounterValue>2</finalCounterValue><completionCondition>
+             <branches successfulBranchesOnly='yes'>2</branches></completionCondition>{}</forEach>",
+            scope(&catch_all("<empty/>"), &race("A", limit, late))
+        )
+    };
+    assert!(is_fatal(&items("PT1S", &throw("Late"))));
+    assert!(!is_fatal(&items("PT2S", &throw("Late"))));
+    assert!(!is_fatal(&items("PT1S", "<empty/>")));
+    assert!(!is_fatal(&scope(&catch_all("<empty/>"), &items("PT1S", &throw("Late")))));
+}

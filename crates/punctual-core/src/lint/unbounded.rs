@@ -147,9 +147,10 @@ fn call(file: &File, statement: &Statement, part: Option<&Part>) -> Option<Findi
         _ if matches!(statement.activity, Activity::Pick { .. }) => {
             (format!("the pick that waits for {name} has no alarm"), "give it one")
         }
-        (Format::Bpel, _) if is_call => {
-            (no_timeout, "put it in a `scope` with an `onAlarm` handler that throws")
-        }
+        (Format::Bpel, _) if is_call => (
+            no_timeout,
+            "put it in a `scope` with an `onAlarm` handler that only throws, and has no `repeatEvery`",
+        ),
         (Format::Bpel, _) => (no_timeout, "wait in a `pick` that has an `onAlarm`"),
         _ if is_call => (no_timeout, "put it in a `within`, or in a `retry` with a `timeout`"),
         _ => (no_timeout, "put it in a `within`, or wait in a `pick` that has an `alarm`"),

@@ -64,6 +64,7 @@ pub(super) fn resolve(tree: &mut Tree, errors: &mut Vec<Problem>) {
             join.value = join.holds(&tree.links, |link| statuses[link]);
             join.without_faults = join.value.or_else(|| without_faults.value(tree, &join));
             tree.steps[id].join = Some(join);
+            tree.joins.push(id);
         }
     }
 }

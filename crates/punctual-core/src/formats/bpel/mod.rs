@@ -13,6 +13,7 @@ mod names;
 mod reach;
 mod read;
 mod terms;
+mod timeouts;
 mod tree;
 mod xpath;
 
@@ -34,6 +35,7 @@ pub(super) fn import(text: &str, options: &ImportOptions) -> Result<Draft, Vec<P
     let mut tree = read::process(document.root_element(), &mut import).map_err(|it| vec![it])?;
     links::resolve(&mut tree, &mut import.draft.errors);
     reach::resolve(&mut tree);
+    timeouts::resolve(&mut tree);
     lower::process(&tree, &mut import).map_err(|problem| vec![problem])?;
     let Import { mut draft, assumptions, .. } = import;
     draft.assumptions.splice(..0, assumptions);

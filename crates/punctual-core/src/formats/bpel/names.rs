@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::model::labels::numbered;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Names {
     /// The file's own names that no activity has claimed yet.
     reserved: FxHashSet<String>,

@@ -20,6 +20,8 @@ pub(super) const ROOT: Id = 0;
 pub(super) struct Tree {
     pub(super) steps: Vec<Step>,
     pub(super) links: Vec<Link>,
+    /// The steps that links lead to, each after those that it waits for.
+    pub(super) joins: Vec<Id>,
 }
 
 /// An activity, or an element that holds one.
@@ -49,6 +51,12 @@ pub(super) struct Step {
     pub(super) crossed: bool,
     /// The source and target of each link that leads from one of its children into another.
     pub(super) edges: Vec<(Id, Id)>,
+    /// For the `onAlarm` handler of a scope, the earliest time at which it can start.
+    pub(super) first_alarm: Option<Time>,
+    /// For a timeout, the steps that it can make fail. [`ROOT`] stands for all that are `spoilt`.
+    pub(super) spoils: Vec<Id>,
+    /// Whether a timeout can make its join or its completion condition fail.
+    pub(super) spoilt: bool,
 }
 
 /// What a step inherits from those around it.

@@ -51,9 +51,15 @@ impl Lowerer<'_, '_> {
             Construct::Exit => Activity::Exit,
         };
         let exchanges = matches!(activity, Activity::Receive(_) | Activity::Reply);
+        let is_reply = activity == Activity::Reply;
         self.put(id, label, activity, block);
+        let end = block.len();
         if exchanges {
             self.may_fail(id, Cause::Engine, block);
+        }
+        if is_reply && let Some(check) = block.get(end) {
+            let second = self.import.labels.fresh(&format!("{}_later", check.label));
+            self.marks.reply_checks.insert(check.label.clone(), second);
         }
     }
 

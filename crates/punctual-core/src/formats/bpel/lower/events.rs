@@ -1,6 +1,7 @@
 //! Lowers event handlers, which run beside their scope and hold up its end.
 
 use super::bounds::long_run;
+use super::fatal::Overdue;
 use super::termination::Rivals;
 use super::{Instances, Lowerer, blocks};
 use crate::formats::bounds::FOREVER;
@@ -22,6 +23,8 @@ struct Handlers {
     instances: Vec<Block>,
     /// The handlers of those instances.
     recurring: Vec<Id>,
+    /// The faults of those that are timeouts.
+    overdue: Vec<Overdue>,
 }
 
 impl Lowerer<'_, '_> {
@@ -72,6 +75,9 @@ impl Lowerer<'_, '_> {
                     if ends { &mut handlers.timeouts } else { &mut handlers.alarms }.push(alarm);
                 }
                 _ => {
+                    if let Some(first) = copies.first() {
+                        handlers.overdue.extend(self.overdue(handler, first));
+                    }
                     let runs = |copy| self.perhaps(handler, "runs", "an instance runs", copy);
                     handlers.instances.extend(copies.into_iter().map(runs));
                     handlers.recurring.push(handler);
@@ -80,7 +86,8 @@ impl Lowerer<'_, '_> {
         }
         let all = if isolated {
             // The activity may have to wait for the instances too, even if it then throws.
-            self.in_any_order(id, [body].into_iter().chain(handlers.instances).collect())
+            let row = self.in_any_order(id, [body].into_iter().chain(handlers.instances).collect());
+            self.until_overdue(row, handlers.overdue)
         } else {
             self.combine(id, scope, body, handlers)
         };
@@ -143,7 +150,12 @@ impl Lowerer<'_, '_> {
             if !blocks::escaping(&body).is_empty() {
                 body.splice(..0, self.may_have_completed(&handlers.recurring));
             }
-            self.append(&mut body, instances);
+            if blocks::has_stopped(&body) {
+                self.bury(instances);
+            } else {
+                body = self.until_overdue(body, handlers.overdue);
+                body.extend(instances);
+            }
         }
         for ((handler, limit, otherwise), probe) in handlers.alarms.into_iter().zip(probes) {
             let alarm = self.timeout(handler, limit, probe, otherwise);
@@ -153,7 +165,13 @@ impl Lowerer<'_, '_> {
     }
 
     /// The statement whose event is that an alarm fires.
-    fn timeout(&mut self, handler: Id, limit: Timer, body: Block, otherwise: Block) -> Statement {
+    pub(super) fn timeout(
+        &mut self,
+        handler: Id,
+        limit: Timer,
+        body: Block,
+        otherwise: Block,
+    ) -> Statement {
         let step = &self.tree[handler];
         let is_first = !step.bad && self.timeouts.insert(handler);
         let label =

@@ -188,18 +188,21 @@ impl<'a> Lowerer<'a, '_> {
     }
 
     /// Drops the choices to fail at the very end of a block, where `is_moot` holds for their fault.
-    /// Returns how many statements at the end they could have skipped.
+    /// Returns how many statements at the end they could have skipped, and whether that needs a
+    /// failure.
     pub(super) fn drop_last_checks(
         &self,
         block: &mut Block,
         is_moot: impl Fn(&str) -> bool,
-    ) -> usize {
-        let (mut kept, mut skipped) = (Vec::new(), 0);
+    ) -> (usize, bool) {
+        let (mut kept, mut skipped, mut needs_failure) = (Vec::new(), 0, true);
         while let Some(last) = block.pop() {
             let alone = std::slice::from_ref(&last);
             let is_check = self.checks.contains_key(&last.label);
             if is_check && blocks::escaping(alone).iter().all(|fault| is_moot(fault)) {
-                skipped = kept.len();
+                skipped =
+                    kept.len() + usize::from(self.marks.reply_checks.contains_key(&last.label));
+                needs_failure &= self.marks.failures.contains(&last.label);
             } else {
                 let is_quiet = blocks::is_quiet(alone);
                 kept.push(last);
@@ -209,7 +212,7 @@ impl<'a> Lowerer<'a, '_> {
             }
         }
         block.extend(kept.into_iter().rev());
-        skipped
+        (skipped, needs_failure)
     }
 }
 

@@ -17,6 +17,9 @@ impl Lowerer<'_, '_> {
         if is_open || repeat.completes_early {
             self.fail(id, Cause::Engine, Need::of(fails, false), block);
         }
+        if repeat.fails && repeat.completes_early {
+            self.expect_incomplete(id);
+        }
         if repeat.style == LoopStyle::Parallel && count > 0 {
             self.parallel(id, repeat, count, label, block);
         } else {

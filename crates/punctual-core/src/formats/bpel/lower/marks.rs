@@ -9,12 +9,11 @@ use std::mem::take;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::blocks;
-use crate::formats::Draft;
 use crate::formats::bpel::names::Names;
 use crate::model::tree::{for_each_mut, statements};
 use crate::model::{
     Activity, Block, Comparison, Condition, Handler, Operand, Span, Statement, Value, Variable,
-    deeper, labels,
+    Workflow, deeper, labels,
 };
 
 #[derive(Default)]
@@ -23,6 +22,10 @@ pub(super) struct Marks {
     pub(super) failures: FxHashSet<String>,
     /// The places of the replies that a real run may skip, or send later than the model does.
     replies: FxHashSet<usize>,
+    /// The places of the replies that only a failure skips.
+    skipped_replies: FxHashSet<usize>,
+    /// The choices by which the reply just before them fails, each with a label for a second one.
+    pub(super) reply_checks: FxHashMap<String, String>,
     /// The choices of which fault to pass on, where a `catch` has taken any.
     pub(super) rethrows: FxHashSet<String>,
     /// For a `try` that puts off faults, the choice that makes up for it.
@@ -35,8 +38,17 @@ impl Marks {
         self.replies.extend(replies.map(|it| it.span.start));
     }
 
-    pub(super) fn apply(self, draft: &mut Draft, names: Names) {
-        for_each_mut(&mut draft.workflow.body, &mut |statement| {
+    /// Notes that a fault, which the model leaves out, can skip the replies of a block.
+    pub(super) fn skip_replies(&mut self, block: &[Statement], needs_failure: bool) {
+        let mut replies = statements(block).filter(|it| it.activity == Activity::Reply);
+        match (replies.next(), replies.next()) {
+            (Some(only), None) if needs_failure => _ = self.skipped_replies.insert(only.span.start),
+            _ => self.doubt_replies(block),
+        }
+    }
+
+    pub(super) fn mark_failures(&self, body: &mut Block) {
+        for_each_mut(body, &mut |statement| {
             if let Activity::If { then: way, .. }
             | Activity::Repeat { body: way, .. }
             | Activity::Within { otherwise: way, .. } = &mut statement.activity
@@ -45,18 +57,22 @@ impl Marks {
                 way.insert(0, Statement::new(Activity::Failure, statement.span));
             }
         });
-        if self.replies.is_empty() && self.rethrows.is_empty() && self.deferrals.is_empty() {
-            return;
-        }
+    }
+
+    pub(super) fn can_refine(&self) -> bool {
+        !(self.replies.is_empty()
+            && self.skipped_replies.is_empty()
+            && self.reply_checks.is_empty()
+            && self.rethrows.is_empty()
+            && self.deferrals.is_empty())
+    }
+
+    /// Turns a model into the detailed one.
+    pub(super) fn refine(self, workflow: &mut Workflow, names: Names) {
         // Default labels are events too, so both models must have the same.
-        labels::assign_defaults(&mut draft.workflow.body);
-        let mut workflow = draft.workflow.clone();
+        labels::assign_defaults(&mut workflow.body);
         let (variables, flags) = (&mut workflow.variables, FxHashMap::default());
         Refiner { marks: self, names, variables, flags }.block(&mut workflow.body);
-        if workflow != draft.workflow {
-            let assumed_loops = draft.assumed_loops.clone();
-            draft.detail = Some(Box::new(Draft { workflow, assumed_loops, ..Draft::default() }));
-        }
     }
 }
 
@@ -85,6 +101,31 @@ impl Refiner<'_> {
                 Activity::Reply if self.marks.replies.contains(&span.start) => {
                     let condition = Condition::Unknown("the reply is sent now".into());
                     statement = when(condition, statement);
+                }
+                Activity::Reply if self.marks.skipped_replies.contains(&span.start) => {
+                    let condition = Condition::Unknown("the reply is sent now".into());
+                    let (then, otherwise) =
+                        (vec![statement], vec![Statement::new(Activity::Failure, span)]);
+                    statement = Statement::new(Activity::If { condition, then, otherwise }, span);
+                }
+                Activity::If { condition, then, .. }
+                    if self.marks.reply_checks.contains_key(label) =>
+                {
+                    // The fault may come instead of the reply, as well as after it.
+                    if let Some(reply) = block.pop_if(|it| it.activity == Activity::Reply) {
+                        let then = then
+                            .iter()
+                            .map(|it| Statement::new(it.activity.clone(), span))
+                            .collect();
+                        let activity = Activity::If {
+                            condition: condition.clone(),
+                            then,
+                            otherwise: Block::new(),
+                        };
+                        let label = self.marks.reply_checks[label].clone();
+                        block.extend([statement, reply]);
+                        statement = Statement { label, bad: false, activity, span };
+                    }
                 }
                 Activity::Try { body, handlers } if timeouts[0] => {
                     let Some(any) = handlers.last_mut().filter(|it| it.fault.is_none()) else {

@@ -9,6 +9,7 @@ mod bounds;
 mod callbacks;
 mod compensation;
 mod events;
+mod fatal;
 mod faults;
 mod flow;
 mod loops;
@@ -25,9 +26,12 @@ use super::Import;
 use super::fault::{Cause, Faults};
 use super::names::Names;
 use super::tree::{Id, ROOT, Tree};
+use crate::formats::Draft;
 use crate::formats::options::push_bad;
 use crate::model::limits::PARTS;
-use crate::model::{Activity, Block, Condition, Operand, Problem, Statement, Value, deeper};
+use crate::model::{
+    Activity, Block, Condition, Operand, Problem, Statement, Value, deeper, labels,
+};
 use faults::Need;
 
 /// A step, and the most instances of it that a run can have at once.
@@ -35,6 +39,41 @@ type Instances = (Id, u64);
 
 /// Puts the model of the process into the draft. It fails only if the model is past a limit.
 pub(super) fn process(tree: &Tree, import: &mut Import) -> Result<(), Problem> {
+    let (labels, heading) = (import.labels.clone(), import.draft.workflow.clone());
+    let Notes { marks, names, hides_timeouts } = lower(tree, import, false)?;
+    let draft = &mut import.draft;
+    let detail = if hides_timeouts {
+        let mut again = Import {
+            options: import.options,
+            draft: Draft { workflow: heading, ..Draft::default() },
+            assumptions: Default::default(),
+            labels,
+            partners: import.partners.clone(),
+        };
+        let Notes { marks, names, .. } = lower(tree, &mut again, true)?;
+        let Draft { mut workflow, assumed_loops, .. } = again.draft;
+        marks.refine(&mut workflow, names);
+        Draft { workflow, assumed_loops, ..Draft::default() }
+    } else if marks.can_refine() {
+        let mut workflow = draft.workflow.clone();
+        marks.refine(&mut workflow, names);
+        Draft { workflow, assumed_loops: draft.assumed_loops.clone(), ..Draft::default() }
+    } else {
+        return Ok(());
+    };
+    labels::assign_defaults(&mut draft.workflow.body);
+    draft.detail = (detail.workflow != draft.workflow).then(|| Box::new(detail));
+    Ok(())
+}
+
+/// What a lowering leaves for the detailed model.
+struct Notes {
+    marks: marks::Marks,
+    names: Names,
+    hides_timeouts: bool,
+}
+
+fn lower(tree: &Tree, import: &mut Import, is_detailed: bool) -> Result<Notes, Problem> {
     let mut lowerer = Lowerer {
         tree,
         import,
@@ -51,6 +90,11 @@ pub(super) fn process(tree: &Tree, import: &mut Import) -> Result<(), Problem> {
         checks: FxHashMap::default(),
         marks: marks::Marks::default(),
         faults_decide_links: tree.steps.iter().any(|step| step.crossed && step.handles_faults()),
+        is_detailed,
+        hides_timeouts: tree.steps.iter().any(|step| !step.spoils.is_empty()),
+        shares_spoilt_flag: tree.steps.iter().any(|step| step.spoils == [ROOT]),
+        spoilt_flags: FxHashMap::default(),
+        incomplete: FxHashMap::default(),
         timeouts: FxHashSet::default(),
         flags: FxHashMap::default(),
         reported: FxHashSet::default(),
@@ -60,15 +104,15 @@ pub(super) fn process(tree: &Tree, import: &mut Import) -> Result<(), Problem> {
     };
     let mut body = lowerer.block(ROOT);
     lowerer.keep_unreached(&mut body);
-    let Lowerer { past_limit, marks, names, .. } = lowerer;
+    let Lowerer { past_limit, marks, names, hides_timeouts, .. } = lowerer;
     if let Some(problem) = past_limit {
         return Err(problem);
     }
     let assumptions = callbacks::send_for_waits(&mut body, &import.partners)?;
     import.assumptions.extend(assumptions);
+    marks.mark_failures(&mut body);
     import.draft.workflow.body = body;
-    marks.apply(&mut import.draft, names);
-    Ok(())
+    Ok(Notes { marks, names, hides_timeouts })
 }
 
 struct Lowerer<'a, 'o> {
@@ -99,6 +143,16 @@ struct Lowerer<'a, 'o> {
     marks: marks::Marks,
     /// Whether a link crosses a scope that handles faults, so that one failure can fail a join too.
     faults_decide_links: bool,
+    /// Whether this is the second lowering, which adds what [`fatal`] describes.
+    is_detailed: bool,
+    /// Whether there is anything for it to add.
+    hides_timeouts: bool,
+    /// Whether the process is too large to tell which timeout bears on which join.
+    shares_spoilt_flag: bool,
+    /// For a step, the variable that says that a timeout may make it fail.
+    spoilt_flags: FxHashMap<Id, String>,
+    /// For a loop that a timeout can make fail, the name of that fault.
+    incomplete: FxHashMap<Id, String>,
     /// The alarm handlers whose label a timeout has taken.
     timeouts: FxHashSet<Id>,
     /// For a scope, the variable that says that it can be compensated.
@@ -123,6 +177,7 @@ impl Lowerer<'_, '_> {
         if !self.visit(id) {
             return;
         }
+        self.spoil(id, block);
         if !self.may_be_skipped(id) {
             self.enter(id, block);
             deeper(|| self.content(id, block));
@@ -155,7 +210,8 @@ impl Lowerer<'_, '_> {
 
     /// Whether the limits leave room for this many more statements and visits.
     fn reserve(&mut self, id: Id, parts: usize, visits: usize) -> bool {
-        if self.past_limit.is_none() {
+        // The limits apply to the coarse model, which bounds the size of the detailed one.
+        if self.past_limit.is_none() && !self.is_detailed {
             // A step that leaves no statement is cheap, but copies of it must end too.
             let size = self.parts.saturating_add(parts).max(self.visits.saturating_add(visits) / 8);
             let help = "the model has a copy for each parallel item, each instance of an event \
@@ -178,6 +234,7 @@ impl Lowerer<'_, '_> {
             None => {
                 let need = Need::of(join.without_faults == Some(false), self.faults_decide_links);
                 self.fail(id, Cause::Join, need, block);
+                self.fail_if_spoilt(id, block);
             }
             Some(false) => self.check(id, Cause::Join, Need::Nothing, block),
             Some(true) => {}

@@ -13,6 +13,12 @@ impl Lowerer<'_, '_> {
         let is_ordered = order_waits(&mut pieces, &self.import.partners);
         if !(is_ordered && self.serialise(id, &mut pieces)) {
             self.mark(id, label, &mut block);
+            // In the row, a join may come before the timeout that makes it fail.
+            let tree = self.tree;
+            self.spoil_joins(
+                (id + 1..tree[id].end).filter(|&it| tree[it].spoilt && tree[it].join.is_some()),
+                &mut block,
+            );
             let bodies = pieces.into_iter().map(|piece| piece.body).collect();
             block.extend(self.in_any_order(id, bodies));
             return block;

@@ -52,12 +52,12 @@ impl<'a> Lowerer<'a, '_> {
             let is_own = |fault: &str| handlers.iter().any(|it| it.fault.as_deref() == Some(fault));
             let stays =
                 |router: &Handler| blocks::escaping(&router.body).iter().all(|it| is_own(it));
-            let skipped = self.drop_last_checks(&mut body, |fault| {
+            let (skipped, needs_failure) = self.drop_last_checks(&mut body, |fault| {
                 is_own(fault)
                     || routers.iter().any(|it| it.fault.as_deref() == Some(fault) && stays(it))
             });
             if !handlers.iter().all(|it| it.body.iter().any(|it| it.activity == Activity::Reply)) {
-                self.marks.doubt_replies(&body[body.len() - skipped..]);
+                self.marks.skip_replies(&body[body.len() - skipped..], needs_failure);
             }
         }
         body = self.caught_by(id, body, routers, false);

@@ -7,7 +7,7 @@ use super::vocabulary::{is_activity, is_standard, kind, says_yes};
 use super::{Reader, child};
 use crate::formats::bpel::fault::{Catch, Data, QName, STANDARD};
 use crate::formats::bpel::tree::{
-    Construct, Contents, Id, Loop, LoopStyle, ROOT, Schedule, Scope, Trigger,
+    Construct, Contents, Delay, Id, Loop, LoopStyle, ROOT, Schedule, Scope, Trigger,
 };
 use crate::formats::xml;
 use crate::model::Time;
@@ -175,22 +175,27 @@ impl Reader<'_, '_> {
         let stem = format!("{}_{}", self.here().stem(), if is_alarm { "alarm" } else { "event" });
         let label = self.import.labels.fresh(&stem);
         let repeats = self.expressions(element, &["repeatEvery"]);
-        let trigger = if is_alarm && repeats.is_empty() {
-            Trigger::Alarm(self.delay(element, label.clone()))
+        let (trigger, first_timer) = if is_alarm && repeats.is_empty() {
+            match self.delay(element, label.clone()) {
+                Delay::Fixed(timer) => (Trigger::Alarm(Delay::Fixed(timer)), Some(timer)),
+                open => (Trigger::Alarm(open), None),
+            }
         } else {
             let starts = self.expressions(element, &["for", "until"]);
-            let mut length = |it: &Expression| {
-                (it.role != "until").then(|| self.literal_timer(it))?.map(|timer| timer.latest)
-            };
+            let mut length =
+                |it: &Expression| (it.role != "until").then(|| self.literal_timer(it))?;
             let first = starts.first().map(&mut length);
-            let every = repeats.first().and_then(length).filter(|&it| it > Time::ZERO);
-            let schedule =
-                first.unwrap_or(every).zip(every).map(|(first, every)| Schedule { first, every });
-            Trigger::Recurring(self.open_count(element, label.clone(), "instances", 0), schedule)
+            let every = repeats.first().and_then(length).filter(|it| it.latest > Time::ZERO);
+            let first = first.unwrap_or(every);
+            let schedule = (first.zip(every))
+                .map(|(first, every)| Schedule { first: first.latest, every: every.latest });
+            let count = self.open_count(element, label.clone(), "instances", 0);
+            (Trigger::Recurring(count, schedule), first)
         };
         let body = self.body(element);
         let step = &mut self.tree.steps[body];
         step.label = label;
+        step.first_alarm = is_alarm.then(|| first_timer.map_or(Time::ZERO, |it| it.earliest));
         if kind(element) == "onEvent" && !self.dialect.is_legacy {
             step.holds |= Contents::REQUEST;
             step.may_fail_at_end = true;
