@@ -279,6 +279,8 @@ async fn each_side_of_a_comparison_keeps_its_options() {
     server.folder.write("w.ltc", &workflow("10s", &format!("{RETRY}\nreply")));
     server.run("push w.ltc --failures 2 --require backward").text(1);
     server.run("push w.ltc --failures 2").text(0);
+    let declaring = workflow("10s", &format!("failures 2\n{RETRY}"));
+    server.folder.write("w.ltc", &declaring);
     for sides in ["w@1 w@2", "w@1 w.ltc"] {
         let apart = server.run(&format!("diff {sides}")).text(0);
         assert_says(&apart, "TIGHTENED");
@@ -288,6 +290,45 @@ async fn each_side_of_a_comparison_keeps_its_options() {
         assert!(alike.contains("EQUIVALENT") && !alike.contains("different options"), "{alike}");
     }
     assert_says(&server.run("history w").text(0), "tightened wall-clock, deadline 10s, at most 2");
+}
+
+#[tokio::test]
+async fn a_gate_does_not_pass_because_the_file_drops_an_option() {
+    let server = Server::start().await;
+    let reply = |wait| format!("invoke A; wait {wait}; reply; wait 1s");
+    let fatal = |limit| format!("within {limit} {{ invoke A }} else {{ throw late }}");
+    for (name, old, new, flag, lifted) in [
+        ("a", reply("1s"), reply("1.5s"), "--overhead 1s", "--overhead 0s"),
+        ("b", reply("1s"), reply("1.5s"), "--lateness 1s", "--lateness 0s"),
+        ("c", fatal("2s"), fatal("1s"), "--must-succeed", "--must-succeed=false"),
+    ] {
+        server.folder.write("old.ltc", &workflow("10s", &old));
+        server.folder.write("new.ltc", &workflow("10s", &new));
+        server.run(&format!("push old.ltc --name {name} {flag}")).text(0);
+        let diff = server.run(&format!("diff {name} new.ltc --require backward")).text(1);
+        assert!(diff.contains("TIGHTENED") && !diff.contains("different options"), "{diff}");
+        assert_says(&server.run(&format!("diff new.ltc {name}")).text(0), "RELAXED");
+        let push = format!("push new.ltc --name {name} --require backward");
+        assert_says(&server.run(&push).text(1), "TIGHTENED");
+        server.run(&format!("{push} {lifted}")).text(0);
+    }
+}
+
+#[tokio::test]
+async fn a_gated_upload_is_stored_with_the_options_that_it_inherits() {
+    let server = Server::start().await;
+    let body = format!("{RETRY}\nreply; wait 1s");
+    server.folder.write("w.ltc", &workflow("10s", &body));
+    server.run("push w.ltc --failures 1 --until reply --overhead 1ms --lateness 2ms").text(0);
+    server.folder.write("w.ltc", &workflow("10s", &format!("{body}; wait 1s")));
+    assert_says(&server.run("push w.ltc --require backward").text(0), "w@2");
+    let same = server.run("diff w@1 w@2").text(0);
+    assert!(same.contains("EQUIVALENT") && !same.contains("different options"), "{same}");
+    // The file's own declarations go first.
+    for declaration in ["overhead 5ms", "lateness 5ms"] {
+        server.folder.write("w.ltc", &workflow("10s", &format!("{declaration}\n{body}")));
+        assert_says(&server.run("diff w w.ltc").text(0), "TIGHTENED");
+    }
 }
 
 #[tokio::test]

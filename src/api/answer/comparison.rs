@@ -87,6 +87,19 @@ impl Side {
         })
     }
 
+    /// Lets a file take its semantics, and the options that it leaves unset, from a stored side.
+    pub(crate) fn inherit(&mut self, stored: AnalysisKey) -> Result<()> {
+        let Content::File(file) = &mut self.content else { return Ok(()) };
+        let options = file.options.get_or_insert_default();
+        if options.semantics == 0 {
+            options.set_semantics(convert::semantics(stored.semantics));
+        }
+        if stored != AnalysisKey::new(stored.semantics, stored.deadline, stored.max_states) {
+            file.options = Some(read(file.clone())?.inherit(file.options, stored)?);
+        }
+        Ok(())
+    }
+
     fn analysed(self, until: EndTime) -> Result<NamedAnalysis> {
         let Self { mut model, version, content } = self;
         let parsed = match content {

@@ -6,7 +6,7 @@ use super::analysis::{NamedAnalysis, summarize};
 use crate::api::wire::convert::{self, count, duration};
 use crate::api::wire::error::Result;
 use crate::api::wire::limits::ResponseLimit;
-use crate::api::wire::options::RequestedOptions;
+use crate::api::wire::options::{RequestedOptions, inherit};
 use crate::store::{AnalysisKey, Summary};
 use crate::{Analysis, ImportOptions, Options, Progress, Source, SynthesisError, proto};
 use punctual_core::internal::{assumed_under, read_for};
@@ -37,6 +37,20 @@ impl ParsedFile {
     /// The options of its analysis. Fails if there is no deadline.
     pub(crate) fn key(&self) -> Result<AnalysisKey> {
         Ok(self.key.ok_or(SynthesisError::NoDeadline)?)
+    }
+
+    /// Changes to the `given` options, with what they and the file leave unset as in a `stored`
+    /// version. It returns those.
+    pub(crate) fn inherit(
+        &mut self,
+        given: Option<proto::AnalysisOptions>,
+        stored: AnalysisKey,
+    ) -> Result<proto::AnalysisOptions> {
+        let (mut options, Source { model, format, .. }) = (given.unwrap_or_default(), &self.source);
+        inherit(&mut options, model, stored);
+        let key = RequestedOptions::new(Some(&options))?.over(model, *format);
+        self.key = self.key.and(Some(key));
+        Ok(options)
     }
 
     /// Adds the workflow's outline to the response of an upload, if it fits.

@@ -39,14 +39,9 @@ impl Comparer {
         let (old, of_old) = self.side("old_version", request.old_version.take()).await?;
         let (new, of_new) = self.side("new_version", request.new_version.take()).await?;
         let mut sides = [old, new];
-        for side in &mut sides {
-            // A file takes its semantics from the stored side, unless it names one.
-            if let (Content::File(file), Some(stored)) = (&mut side.content, of_old.or(of_new)) {
-                let options = file.options.get_or_insert_default();
-                if options.semantics == 0 {
-                    options.set_semantics(convert::semantics(stored.semantics));
-                }
-            }
+        if let Some(stored) = of_old.xor(of_new) {
+            let file = usize::from(of_old.is_some());
+            sides = self.threads.run(move || sides[file].inherit(stored).map(|()| sides)).await?;
         }
         let (given, mut services) = (request.candidates.take(), Vec::new());
         if given.is_none() {

@@ -3,10 +3,13 @@
 use super::comparer::Comparer;
 use crate::Time;
 use crate::api::answer::comparison::{EndTime, Side};
+use crate::api::answer::file::ParsedFile;
 use crate::api::wire::convert;
 use crate::api::wire::error::{ApiError, Result};
 use crate::proto::{self, Compatibility, ErrorReason, Relation, WorkflowFile};
-use crate::store::{ExpectedLatest, Store, StoreError, Upload, Uploaded, Version, VersionChoice};
+use crate::store::{
+    AnalysisKey, ExpectedLatest, Store, StoreError, Upload, Uploaded, Version, VersionChoice,
+};
 
 /// How often a comparison is made, while other uploads keep getting in first.
 const MAX_ROUNDS: usize = 8;
@@ -15,7 +18,7 @@ const MAX_NAMED_TIMES: usize = 12;
 
 pub(super) struct Gate {
     model: String,
-    file: Side,
+    file: WorkflowFile,
     until: EndTime,
 }
 
@@ -27,7 +30,7 @@ impl Gate {
             Ok(Compatibility::Unspecified) => Ok(None),
             Ok(Compatibility::Backward) => Ok(Some(Self {
                 model: convert::name("model", &request.model)?.to_owned(),
-                file: WorkflowFile::from(request.clone()).into(),
+                file: request.clone().into(),
                 until,
             })),
             Err(_) => Err(ApiError::field("require", "is unknown to this server")),
@@ -36,27 +39,33 @@ impl Gate {
 
     /// Compares the file with the latest version and, if it passes, stores the upload. If another
     /// version has become the latest meanwhile, the store refuses, and this starts over.
+    ///
+    /// The file inherits the options that it leaves unset, and is stored as it was compared.
     pub(super) async fn pass(
         &self,
         comparer: &Comparer,
         store: &dyn Store,
+        parsed: &mut ParsedFile,
         mut upload: Option<&mut Upload>,
         max_queue: u64,
     ) -> Result<(Relation, Option<Uploaded>)> {
         for _ in 0..MAX_ROUNDS {
-            let (after, relation) = match store.version(&self.model, &VersionChoice::Latest).await?
-            {
+            let latest = store.version(&self.model, &VersionChoice::Latest).await?;
+            let stored = latest.as_ref().map_or_else(AnalysisKey::default, |it| it.default_key);
+            let options = Some(parsed.inherit(self.file.options, stored)?);
+            let file = Side::from(WorkflowFile { options, ..self.file.clone() });
+            let (after, relation) = match latest {
                 Some(latest) => {
-                    (ExpectedLatest::Version(latest.id), self.judge(comparer, &latest).await?)
+                    (ExpectedLatest::Version(latest.id), self.judge(comparer, &latest, file).await?)
                 }
                 None => {
                     // A first version that cannot be compared would shut the gate for all others.
-                    comparer.relate([self.file.clone(), self.file.clone()], self.until).await?;
+                    comparer.relate([file.clone(), file], self.until).await?;
                     (ExpectedLatest::Nothing, Relation::Unspecified)
                 }
             };
             let Some(upload) = upload.as_deref_mut() else { return Ok((relation, None)) };
-            upload.expected_latest = after;
+            (upload.expected_latest, upload.key) = (after, parsed.key()?);
             match store.upload(upload, max_queue).await {
                 Err(StoreError::Superseded) => {}
                 uploaded => return Ok((relation, Some(uploaded?))),
@@ -66,9 +75,9 @@ impl Gate {
         Err(ApiError::new(ErrorReason::ConcurrentUpload, message).with("model", &self.model))
     }
 
-    async fn judge(&self, comparer: &Comparer, latest: &Version) -> Result<Relation> {
+    async fn judge(&self, comparer: &Comparer, latest: &Version, file: Side) -> Result<Relation> {
         let old = comparer.stored_side(latest, latest.default_key).await?;
-        let found = comparer.relate([old, self.file.clone()], self.until).await?;
+        let found = comparer.relate([old, file], self.until).await?;
         let name = format!("`{}@{}`", latest.model, latest.number);
         let refusal = match (found.relation(), &found.lost) {
             (passed @ (Relation::Equivalent | Relation::Relaxed), _) => return Ok(passed),

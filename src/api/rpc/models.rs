@@ -77,14 +77,20 @@ impl Models {
         let mut response =
             proto::UploadModelResponse { model: request.model.clone(), ..Default::default() };
         let gate = Gate::new(&request)?;
-        let (parsed, mut upload) = self.threads.run(move || prepare(request)).await?;
+        let (mut parsed, mut upload) = self.threads.run(move || prepare(request)).await?;
         // A short file can stand for a large workflow.
         let size = STATEMENT_BYTES * statements(&parsed.source.model.workflow().body).count();
         memory::admit(size, size).await?;
         let uploaded = match (gate, &mut upload) {
             (Some(gate), upload) => {
                 let (relation, uploaded) = gate
-                    .pass(&self.comparer, &*self.store, upload.as_mut(), self.max_queue)
+                    .pass(
+                        &self.comparer,
+                        &*self.store,
+                        &mut parsed,
+                        upload.as_mut(),
+                        self.max_queue,
+                    )
                     .await?;
                 response.set_relation(relation);
                 uploaded

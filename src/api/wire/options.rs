@@ -1,6 +1,6 @@
 //! The options of a request, and the analysis that they come to.
 
-use super::convert::{optional_count, time};
+use super::convert::{count, duration, optional_count, time};
 use super::error::{ApiError, Result};
 use crate::store::AnalysisKey;
 use crate::{Format, Model, Options, Semantics, Time, proto};
@@ -72,5 +72,22 @@ impl RequestedOptions {
     pub(crate) fn over(self, model: &Model, format: Format) -> AnalysisKey {
         let declared = AnalysisKey::of(&Options::default().over(model));
         self.or(AnalysisKey { overhead: None, ..declared }, Some(format))
+    }
+}
+
+/// Fills in what a `stored` version assumes about failures, success and the engine's time, wherever
+/// neither the `options` of a file nor its `model` say anything.
+pub(crate) fn inherit(options: &mut proto::AnalysisOptions, model: &Model, stored: AnalysisKey) {
+    let declared = model.workflow();
+    if !options.unlimited_failures && declared.failures.is_none() {
+        options.failures = options.failures.or(stored.failures.map(count));
+    }
+    options.must_succeed = options.must_succeed.or(stored.must_succeed.then_some(true));
+    options.until_reply = options.until_reply.or(stored.until_reply.then_some(true));
+    if declared.overhead == Time::ZERO {
+        options.overhead = options.overhead.or(stored.overhead.map(duration));
+    }
+    if declared.lateness == Time::ZERO {
+        options.lateness = options.lateness.or(Some(duration(stored.lateness)));
     }
 }
