@@ -140,6 +140,64 @@ fn a_timeout_is_fatal_if_any_reading_of_it_is() {
 }
 
 #[test]
+fn every_reading_counts_for_an_error_that_follows_a_timeout() {
+    let parallel = |after: &str, rules: &str| {
+        format!(
+            "A: {{Type: Parallel, End: true, {rules}, Branches: [{{StartAt: I, States: {{
+              I: {{TASK, TimeoutSeconds: 5, End: true, Catch: [{{ErrorEquals: [States.Timeout], Next: N}}]}},
+              {after}}}}}]}}
+        Bad: {{Type: Fail}}{SLOW}"
+        )
+    };
+    let catch = |name: &str| format!("Catch: [{{ErrorEquals: [{name}], Next: Slow}}]");
+    let then_all = |next: &str| {
+        format!(
+            "Catch: [{{ErrorEquals: [States.BranchFailed], Next: {next}}}, {{ErrorEquals: [States.ALL], Next: Slow}}]"
+        )
+    };
+    for after in [
+        "N: {Type: Fail, Error: X}",
+        "N: {Type: Fail, ErrorPath: $.e}",
+        "N: {TASK, Next: F}, F: {Type: Fail, Error: X}",
+        "N: {Type: Choice, Choices: [{Next: F}]}, F: {Type: Fail, Error: X}",
+        "N: {Type: Parallel, End: true, Retry: [{ErrorEquals: [X]}],
+           Branches: [{StartAt: F, States: {F: {Type: Fail, Error: X}}}]}",
+    ] {
+        for rules in [catch("States.BranchFailed"), catch("'${Name}'"), then_all("Bad")] {
+            let states = parallel(after, &rules);
+            assert!(is_fatal(&states, "9s") && !is_fatal(&states, "4s"), "{states}");
+        }
+        for rules in [catch("States.ALL"), then_all("Slow")] {
+            assert!(!is_fatal(&parallel(after, &rules), "9s"), "{after} {rules}");
+        }
+    }
+    assert!(is_fatal(&parallel("N: {Type: Fail, ErrorPath: $.e}", &catch("X")), "9s"));
+    assert!(!is_fatal(&parallel("N: {Type: Fail, Error: X}", &catch("X, '${Name}'")), "9s"));
+    let way_out =
+        "N: {Type: Choice, Choices: [{Next: F}], Default: D}, F: {Type: Fail}, D: {Type: Succeed}";
+    assert!(!is_fatal(&parallel(way_out, &catch("States.BranchFailed")), "9s"));
+    // Here it is the rule that perhaps matches which leads to a failure.
+    let direct = parallel("N: {Type: Succeed}", &then_all("Bad"));
+    assert!(is_fatal(&direct.replace("[States.Timeout]", "[Y]"), "9s"));
+}
+
+#[test]
+fn each_step_of_the_engine_is_named_after_its_state() {
+    let steps = |states: &str| {
+        let model = import(&machine(states), &faults()).model;
+        let analysis = analyse_with(&model, |it| it.overhead = Some(time("1s")));
+        let path = check(&analysis, time("1s"), &[]).critical_path.into_iter();
+        Vec::from_iter(
+            path.filter(|it| it.kind == punctual::StepKind::Overhead).map(|it| it.activity),
+        )
+    };
+    let retried = "A: {TASK, Next: B, Retry: [{ErrorEquals: [X], MaxAttempts: 1}]}
+        B: {Type: Succeed}";
+    assert_eq!(steps(retried), ["A.step", "A.retry_step", "B.step", "execution.end"]);
+    assert_eq!(steps("A: {Type: Fail}"), ["A.step", "A.end"]);
+}
+
+#[test]
 fn items_can_time_out_more_often_than_a_map_tolerates() {
     let map = |percentage: u8, more: &str| {
         format!(

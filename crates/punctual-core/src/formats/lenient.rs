@@ -10,6 +10,8 @@ use crate::model::{Span, Time};
 pub(crate) const OPEN_COUNT: u64 = 1 << 56;
 /// Stands in for the length of a timer that the file leaves open.
 pub(crate) const OPEN_TIME: Time = FOREVER.saturating_mul(2);
+/// The condition under which an item of a Map fails beside the slowest one of its round.
+pub(crate) const OTHER_ITEM_FAILED: &str = "a faster item has failed";
 
 /// Whether a count comes of [`OPEN_COUNT`], which an importer may have divided into rounds.
 pub(crate) fn is_open(count: u64) -> bool {

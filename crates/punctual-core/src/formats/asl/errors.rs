@@ -4,7 +4,7 @@
 //! a few outcomes, found by trying each name that a rule mentions and one that none does.
 
 use indexmap::{IndexMap, IndexSet};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::definition::{State, StateType, is_computed};
 use super::error_names::{
@@ -93,7 +93,11 @@ struct Scope<'t> {
     /// The outcomes of errors from inside, and for each error its own among them.
     inner: Outcomes<'t>,
     known: FxHashMap<(&'t str, Matching), Vec<usize>>,
-    /// Those that are thrown, each with its fault.
+    /// The errors from inside that end the run in at least one reading.
+    fatal: FxHashSet<&'t str>,
+    /// The outcomes of errors that leave this scope and are such errors in the next.
+    perhaps_fatal: FxHashSet<Outcome>,
+    /// The outcomes in `inner` that are thrown, each with its fault.
     thrown: IndexMap<usize, String>,
 }
 
@@ -160,6 +164,18 @@ impl<'t> Scopes<'t> {
         self.around(self.stack.len() - 1).is_some()
     }
 
+    /// Whether an error of the current state can meet a rule that only perhaps matches it.
+    pub(super) fn are_in_doubt(&self) -> bool {
+        let mut scopes = self.stack.iter().rev().take_while(|scope| !scope.is_item);
+        scopes.any(|scope| !scope.aliases.is_empty())
+    }
+
+    /// Whether an error with this outcome ends the run in some reading, once it is given up.
+    pub(super) fn may_end_run(&self, outcome: &Outcome) -> bool {
+        outcome.then == Outcome::FATAL.then
+            || self.stack.last().is_some_and(|scope| scope.perhaps_fatal.contains(outcome))
+    }
+
     /// The nearest scope outside `level` that does anything about errors.
     fn around(&self, level: usize) -> Option<usize> {
         let handles =
@@ -224,7 +240,15 @@ impl<'t> Scopes<'t> {
             (None, Some(outer)) => Then::Escape(deeper(|| self.arriving(outer, error, matching))),
             (None, None) => Then::Escape(Vec::new()),
         };
-        Outcome { retrier, then }
+        let is_fatal_outside = matching == Matching::Loose
+            && matches!(then, Then::Escape(_))
+            && self.around(level).is_some_and(|outer| self.stack[outer].fatal.contains(error));
+        let outcome = Outcome { retrier, then };
+        // No wildcard is sure to take these two, which says nothing about the errors beside them.
+        if is_fatal_outside && ![DATA_LIMIT, RUNTIME].contains(&error) {
+            self.stack[level].perhaps_fatal.insert(outcome.clone());
+        }
+        outcome
     }
 
     /// The outcomes that an error from inside can have in a scope, short of ending the run.
@@ -236,7 +260,9 @@ impl<'t> Scopes<'t> {
         let aliases = self.stack[level].aliases.iter().filter(|_| matching == Matching::Loose);
         for name in [error].into_iter().chain(aliases.copied()).collect::<Vec<_>>() {
             let outcome = self.outcome(level, name, matching);
-            if outcome != Outcome::FATAL {
+            if outcome == Outcome::FATAL {
+                self.stack[level].fatal.insert(error);
+            } else {
                 let entry = self.stack[level].inner.entry(outcome);
                 found.push(entry.index());
                 entry.or_insert(name);

@@ -18,6 +18,8 @@ mod writer;
 
 use std::mem::take;
 
+use rustc_hash::FxHashMap;
+
 use super::defaults::{FAILING_IS_IN_TIME, TRANSITIONS_ARE_FREE};
 use super::{Draft, ImportOptions};
 use crate::model::{
@@ -31,6 +33,8 @@ use writer::{Origin, Writer};
 
 /// The fault that ends a run. Every other one has a dot in its name.
 const UNCAUGHT: &str = "failure";
+/// The origin of what belongs to no state.
+const EXECUTION: Origin = Origin { name: "execution", span: Span { start: 0, end: 0 } };
 
 /// A model of a state machine.
 #[derive(Clone, Copy, PartialEq)]
@@ -94,11 +98,12 @@ fn lower(
     let mut body = lowering.machine(machine).map_err(|problem| vec![problem])?;
     let mut writer = lowering.writer;
     if writer.is_detailed() {
-        step_before_ends(&mut body);
+        let states = machine.all_states().map(|state| (state.span.start, state.into())).collect();
+        step_before_ends(&mut body, &states, &mut writer);
         if !body.last().is_some_and(|it| {
             matches!(it.activity, Activity::Throw(_) | Activity::Exit | Activity::Cutoff)
         }) {
-            body.push(Statement::new(Activity::Step, Span::default()));
+            body.extend(writer.step(EXECUTION, "end"));
         }
     }
     let body = unreached(machine, &mut writer).into_iter().chain(body).collect();
@@ -109,10 +114,13 @@ fn lower(
     Ok(draft)
 }
 
-/// Puts a `step` before each statement that ends the run early.
-fn step_before_ends(block: &mut Block) {
+/// Puts a `step` before each statement that ends the run early. `states` has each by the start of
+/// its span.
+fn step_before_ends(block: &mut Block, states: &FxHashMap<usize, Origin>, writer: &mut Writer) {
     for mut statement in take(block) {
-        statement.activity.blocks_mut().into_iter().for_each(|it| deeper(|| step_before_ends(it)));
+        for inner in statement.activity.blocks_mut() {
+            deeper(|| step_before_ends(inner, states, writer));
+        }
         let (span, exits) = (statement.span, statement.activity == Activity::Exit);
         // An `exit` may have the label of the state before it, whose event comes before the step.
         if exits && !statement.label.is_empty() {
@@ -120,7 +128,7 @@ fn step_before_ends(block: &mut Block) {
             block.push(Statement { label, bad: false, activity: Activity::Empty, span });
         }
         if exits || matches!(&statement.activity, Activity::Throw(fault) if fault == UNCAUGHT) {
-            block.push(Statement::new(Activity::Step, span));
+            block.extend(writer.step(*states.get(&span.start).unwrap_or(&EXECUTION), "end"));
         }
         block.push(statement);
     }

@@ -72,6 +72,8 @@ pub(super) struct Writer<'t> {
     pub(super) written: FxHashSet<&'t str>,
     /// How many branches, items and loops enclose what is being written.
     pub(super) depth: usize,
+    /// A variable that is always true, once [`Self::reading`] has needed it.
+    either: Option<String>,
     parts: usize,
     steps: usize,
 }
@@ -92,6 +94,7 @@ impl<'t> Writer<'t> {
             symbols: Namespace::default(),
             written: FxHashSet::default(),
             depth: 0,
+            either: None,
             parts: 0,
             steps: 0,
         }
@@ -145,6 +148,19 @@ impl<'t> Writer<'t> {
         name
     }
 
+    /// An open test of how the file is to be read. A lone unknown would save a timeout from being
+    /// fatal if either arm can succeed. With a known variable in the test, both arms must.
+    pub(super) fn reading(&mut self, unknown: Condition) -> Condition {
+        let name = self.either.get_or_insert_with(|| {
+            let name = self.symbols.fresh("any_reading".into(), &[]);
+            let initial = Some(Value::Bool(true));
+            let variable = Variable { name: name.clone(), initial, span: Span::default() };
+            self.draft.workflow.variables.push(variable);
+            name
+        });
+        Condition::All(vec![Condition::Is(Operand::Variable(name.clone())), unknown])
+    }
+
     /// A statement with the default label.
     pub(super) fn plain(&mut self, origin: Origin, activity: Activity) -> Statement {
         self.labelled(origin, String::new(), activity)
@@ -193,9 +209,9 @@ impl<'t> Writer<'t> {
         Block::from_iter(self.is_detailed().then(|| Statement::new(Activity::Failure, origin.span)))
     }
 
-    /// A `step`, in a detailed model.
-    pub(super) fn step(&self, origin: Origin) -> Block {
-        Block::from_iter(self.is_detailed().then(|| Statement::new(Activity::Step, origin.span)))
+    /// A `step` with the label `state.part`, in a detailed model.
+    pub(super) fn step(&mut self, origin: Origin, part: &str) -> Block {
+        Block::from_iter(self.is_detailed().then(|| self.part(origin, part, Activity::Step)))
     }
 
     /// A time limit with the event `state.part.timeout`.

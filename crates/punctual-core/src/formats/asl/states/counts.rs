@@ -221,7 +221,7 @@ impl Lowering<'_> {
             let arm = (String::new(), allowance.used_up.clone(), cutoff);
             block = self.writer.cases(origin, vec![arm], block);
         }
-        block.extend(self.writer.step(origin).into_iter().chain(delay));
+        block.extend(self.writer.step(origin, "retry_step").into_iter().chain(delay));
         block
     }
 

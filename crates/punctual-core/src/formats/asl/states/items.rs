@@ -7,6 +7,7 @@ use super::attempt::NO_TIMEOUT;
 use crate::formats::asl::definition::{Map, State, StateType};
 use crate::formats::asl::error_names::TOO_MANY_FAILURES;
 use crate::formats::asl::writer::{Origin, equals};
+use crate::formats::lenient::OTHER_ITEM_FAILED;
 use crate::model::problem::quote;
 use crate::model::tree::statements;
 use crate::model::{Activity, Block, Condition, Problem, Statement, Time, Timer, deeper};
@@ -63,7 +64,7 @@ impl<'t> Lowering<'t> {
         let others = other.map(|mut then| {
             then.push(self.writer.set(origin, &failed, 1));
             let label = self.writer.label(origin, "if_item_failed", &[".then", ".else"]);
-            let condition = Condition::Unknown("a faster item has failed".into());
+            let condition = Condition::Unknown(OTHER_ITEM_FAILED.into());
             self.writer.cases(origin, vec![(label, condition, then)], Block::new())
         });
         setup.extend(self.writer.catching(origin, body, [(fault, handler)]));

@@ -84,7 +84,7 @@ impl<'t> Lowering<'t> {
 
     /// The engine starts the children of a distributed Map one after another.
     fn start_children(&mut self, origin: Origin, count: u64) -> Block {
-        let body = self.writer.step(origin);
+        let body = self.writer.step(origin, "child_step");
         if count < 2 || body.is_empty() {
             return body;
         }

@@ -18,7 +18,7 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::control::{Graph, Node, To};
 use super::definition::{Machine, State, StateType};
-use super::error_names::{DATA_ERRORS, DATA_LIMIT, NO_CHOICE};
+use super::error_names::{DATA_ERRORS, DATA_LIMIT, NO_CHOICE, RUNTIME};
 use super::errors::{Outcome, Outcomes, Scopes};
 use super::writer::{Origin, Writer};
 use crate::model::{Activity, Block, Problem, deeper};
@@ -105,12 +105,19 @@ impl<'t> Lowering<'t> {
                 return self.retried(state, phases, built);
             }
         };
-        ways.extend(errors.keys().flat_map(Way::given_up));
+        let mut place = Ways::new(state, built, None);
+        // A computed name is none of the engine's own errors that the wildcards may miss.
+        let is_raised = |(outcome, error): &(&Outcome, &&str)| {
+            **outcome != Outcome::FATAL || ![DATA_LIMIT, RUNTIME].contains(error)
+        };
+        let raised = Vec::from_iter(errors.iter().filter(is_raised).map(|it| it.0));
+        let mut given_up = place.given_up(self, &raised);
+        given_up.retain(|&way| way != Way::Fatal || raised != [&Outcome::FATAL]);
+        ways.extend(given_up);
         let failed = self.data_errors(state).keys().flat_map(Way::given_up).collect();
         let entered = self.writer.state(origin, Activity::Empty);
         self.writer.report(&entered, ENTERED);
-        let code = self.writer.step(origin).into_iter().chain([entered]).collect();
-        let mut place = Ways::new(state, built, None);
+        let code = self.writer.step(origin, "step").into_iter().chain([entered]).collect();
         let edges = place.fork_or_fail(self, ways, failed);
         Ok(Node { origin, code, edges, takes_time: false })
     }

@@ -63,7 +63,7 @@ impl<'t> Lowering<'t> {
             .flat_map(|outcomes| outcomes.keys().filter_map(|outcome| outcome.retrier))
             .collect();
         if retriers.is_empty() {
-            phases[0].code.splice(..0, self.writer.step(origin));
+            phases[0].code.splice(..0, self.writer.step(origin, "step"));
             return Ok(Ways::new(state, built, None).attempt(self, phases));
         }
         retriers.sort_unstable();
@@ -86,7 +86,7 @@ impl<'t> Lowering<'t> {
         let exhausted = out_of_retries(state, schedules.keys().copied());
 
         let (mut code, mut body, mut round) =
-            (self.writer.step(origin), Block::new(), AttemptGraph::default());
+            (self.writer.step(origin, "step"), Block::new(), AttemptGraph::default());
         if self.writer.is_detailed() {
             self.count_retries(state, &schedules, timed_retrier(&phases), &mut round, &mut code);
         } else if self.keeps_apart(state, &schedules) {

@@ -62,7 +62,7 @@ impl<'t> Lowering<'t> {
             fault = self.writer.fault(origin, "exhausted");
             last.faults.push((fault.clone(), outcomes));
         }
-        retry.body = self.writer.step(origin);
+        retry.body = self.writer.step(origin, "step");
         retry.body.append(&mut phase.code);
         retry.otherwise = Some(vec![self.writer.throw(origin, &fault)]);
         let label = self.writer.label(origin, "attempts", &[".retry", ".failed"]);

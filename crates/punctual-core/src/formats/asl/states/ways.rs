@@ -177,7 +177,26 @@ impl<'g, 't> Ways<'g, 't> {
     pub(super) fn test(&self, lowering: &mut Lowering, way: Way) -> When {
         let (origin, name) = (Origin::from(self.state), self.name(lowering, way));
         let label = lowering.writer.label(origin, &format!("if_{name}"), &[".then", ".else"]);
-        When::Test(label, Condition::Unknown(origin.dot(&name)))
+        let unknown = Condition::Unknown(origin.dot(&name));
+        match way.is_error() && self.has_readings(lowering) {
+            true => When::Test(label, lowering.writer.reading(unknown)),
+            false => When::Test(label, unknown),
+        }
+    }
+
+    /// Whether the model must allow for several readings of where an error of the state goes.
+    pub(super) fn has_readings(&self, lowering: &Lowering) -> bool {
+        lowering.writer.is_detailed()
+            && (matches!(self.state.kind, StateType::Fail(None)) || lowering.scopes.are_in_doubt())
+    }
+
+    /// Where errors with these outcomes can go if they are not retried. The end of the run is
+    /// among the ways only if it is one of several readings.
+    pub(super) fn given_up(&self, lowering: &Lowering, outcomes: &[&Outcome]) -> Vec<Way> {
+        let may_end = self.has_readings(lowering)
+            && outcomes.iter().any(|it| lowering.scopes.may_end_run(it));
+        let ways = outcomes.iter().copied().flat_map(Way::given_up);
+        may_end.then_some(Way::Fatal).into_iter().chain(ways).collect()
     }
 
     pub(super) fn edge(&mut self, lowering: &mut Lowering<'t>, way: Way, when: When) -> Edge {
