@@ -128,6 +128,8 @@ fn the_exit_status_follows_the_gravest_finding_that_is_not_allowed() {
         ("error.ltc --sarif", 1),
         ("error.ltc --allow deadline-exceeded", 0),
         ("error.ltc --deadline 2s --must-succeed", 0),
+        ("note.ltc --default-time 1s --bad A", 0),
+        ("note.ltc --default-time soon", 2),
         ("note.ltc --allow no-such-rule", 2),
         ("note.ltc --semantics paper", 2),
     ] {

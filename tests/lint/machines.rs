@@ -211,3 +211,32 @@ fn a_branch_that_waits_and_fails_bounds_a_loop_beside_it() {
     let summary = linted_with(&text, &late);
     assert!(summary.findings.is_empty() && summary.worst_case.is_none_or(|it| it >= time("61s")));
 }
+
+#[test]
+fn a_map_with_an_open_number_of_items_counts_one_against_the_deadline() {
+    let open = Settings { overhead: Some(time("1s")), ..Settings::default() };
+    let mut one = open.clone();
+    one.import.loop_bound = Some(1);
+    let exceeded = |text: &str, settings| {
+        let all = findings(&linted_with(text, settings)).into_iter();
+        Vec::from_iter(all.filter(|it| it.contains("deadline-exceeded")))
+    };
+    let passes = "I: {Type: Pass, End: true}";
+    let waits_or_fails = "I: {Type: Choice, Choices: [{Next: F}], Default: W}, F: {Type: Fail}, \
+        W: {Type: Wait, Seconds: 5, End: true}";
+    for (fields, item) in [
+        ("", passes),
+        ("MaxConcurrency: 7, ", passes),
+        ("Catch: [{ErrorEquals: [States.ALL], Next: B}], ", waits_or_fails),
+    ] {
+        let states = format!(
+            "A: {{Type: Map, End: true, {fields}ItemProcessor: {{ProcessorConfig: \
+            {{Mode: DISTRIBUTED, ExecutionType: STANDARD}}, StartAt: I, States: {{{item}}}}}}}
+            B: {{Type: Wait, Seconds: 50, End: true}}"
+        );
+        let (roomy, tight) = (machine(Some(1000), &states), machine(Some(3), &states));
+        assert_eq!(exceeded(&roomy, &open), [""; 0]);
+        assert_eq!(exceeded(&tight, &open).len(), 1);
+        assert_eq!(exceeded(&tight, &open), exceeded(&tight, &one), "{states}");
+    }
+}

@@ -51,6 +51,10 @@ pub(in crate::cli) struct Lint {
     analysis: args::Analysis,
     #[command(flatten)]
     import: args::Import,
+    // Accepted and ignored, like the hidden flags above.
+    #[arg(long = "default-time", value_name = "DURATION|never", hide = true)]
+    #[arg(value_parser = args::values::bound)]
+    _default_time: Option<crate::Time>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -8,9 +8,9 @@ use super::Result;
 use super::file::File;
 use super::survey::is_never;
 use crate::formats::FOREVER;
-use crate::formats::lenient::{OPEN_TIME, with_one_pass};
+use crate::formats::lenient::{OPEN_TIME, OTHER_ITEM_FAILED, PartKind, with_one_pass};
 use crate::model::tree::{for_each_mut, statements};
-use crate::model::{Activity, Model, Statement, Time, Timer, Workflow};
+use crate::model::{Activity, Condition, Model, Statement, Time, Timer, Workflow};
 
 const ANY_TIME: Timer = Timer { earliest: Time::ZERO, latest: Time::NEVER };
 /// The start of the name of a service that answers at once. No file can spell it by chance.
@@ -52,8 +52,20 @@ pub(super) fn timed(
     }
     let mut workflow =
         Workflow { assumptions: Vec::new(), must_succeed: false, until_reply, ..own.clone() };
+    let is_open_map = |it: &&Statement| {
+        left_out.contains(&*it.label)
+            && matches!(it.activity, Activity::Repeat { up_to: true, count, .. } if file.is_open(count))
+            && file.part(it.span).is_some_and(|part| {
+                part.kind == PartKind::Map && it.label.starts_with(&format!("{}.round", part.label))
+            })
+    };
+    let maps =
+        FxHashSet::from_iter(statements(&own.body).filter(is_open_map).map(|it| it.span.start));
     for_each_mut(&mut workflow.body, &mut |statement| {
         statement.bad = false;
+        if maps.contains(&statement.span.start) {
+            keep_one_item(&mut statement.activity);
+        }
         if left_out.contains(&*statement.label) {
             leave_out(file, statement);
         }
@@ -76,6 +88,21 @@ fn cut_branches(statement: &mut Statement, cancelled: &FxHashMap<(&str, usize), 
             let within = Activity::Within { limit, body, otherwise: Vec::new() };
             branch.body = vec![Statement::new(within, branch.span)];
         }
+    }
+}
+
+/// Takes out of a statement of a Map what only the further items of a round add.
+fn keep_one_item(activity: &mut Activity) {
+    match activity {
+        Activity::Repeat { count, up_to: false, body }
+            if matches!(body[..], [Statement { activity: Activity::Step, .. }]) =>
+        {
+            *count = 1;
+        }
+        Activity::If { condition: Condition::Unknown(text), .. } if text == OTHER_ITEM_FAILED => {
+            *activity = Activity::Empty;
+        }
+        _ => {}
     }
 }
 
