@@ -83,8 +83,8 @@ impl<'t> Lowering<'t> {
         let is_lone = matches!(map.processor.states[..], [State { kind: StateType::Task(_), .. }]);
         // The coarse model lets a distributed Map fail with any error anyway, unless nothing fails.
         let matters = self.writer.is_detailed()
-            || (!(map.is_distributed && self.has_faults())
-                && !self.handled(&[TOO_MANY_FAILURES]).is_empty());
+            || !((map.is_distributed && self.has_faults())
+                || self.handled(&[TOO_MANY_FAILURES]).is_empty());
         if is_lone || !matters {
             return None;
         }
