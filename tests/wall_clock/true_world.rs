@@ -217,7 +217,7 @@ fn has_late_send(past: &Past) -> bool {
 /// A true story may be refused only if it leaves a choice in doubt, or if a send was made so late
 /// that what the run had been taken to do at once after it did not happen. After a state id,
 /// overhead can make it impossible to tell whether that is so. It can also leave in doubt whether an
-/// event came before a fault took effect, or in the attempt or round after it.
+/// event came before a fault or the end of a race took effect, or in the round after it.
 fn excuse(
     error: &QueryError,
     past: &Past,
@@ -225,8 +225,10 @@ fn excuse(
     tally: &mut Tally,
 ) -> Result<(), String> {
     tally.refused += 1;
-    let is_in_doubt = (telling.hides_choices || holds_faults(&past.workflow))
-        && error.to_string().contains("report");
+    let has_race = past.workflow.has(|it| matches!(it, Kind::Race(..)));
+    let holds_steps = holds_faults(&past.workflow) || (past.workflow.overhead > 0 && has_race);
+    let is_in_doubt =
+        (telling.hides_choices || holds_steps) && error.to_string().contains("report");
     let is_settled =
         past.workflow.overhead > 0 && error.to_string().contains("as the state id says");
     if is_in_doubt || is_settled || has_late_send(past) {
