@@ -117,7 +117,9 @@ fn a_timeout_is_fatal_if_the_run_can_only_fail_after_it() {
         ("var strict = false; t: within 1s { invoke A } else { if strict { throw no } }", false),
         ("repeat 3 { t: within 1s { invoke A; exit } }; throw failed", true),
         ("t: retry attempts 3, timeout 1s { invoke A }", true),
+        ("t: within 1s { invoke A }; within 9s { receive B; throw cancelled }", false),
         // More bad luck is no way out.
+        ("t: within 1s { invoke A } else { within 9s { invoke B; throw f } }", true),
         (
             "t: within 1s { invoke A } else { try { invoke B may fail } catch { exit }; throw f }",
             true,
@@ -379,4 +381,10 @@ fn a_reply_that_failures_hold_up_in_one_copy_is_not_called_exact() {
     let body = r#"flow 2 times { if "x" { failure; wait 1s }; reply }"#;
     let check = ask(&workflow(&format!("until reply; failures 1; {body}")), "");
     assert!(check.inexact.iter().any(|it| it.contains("every copy")), "{check:?}");
+}
+
+#[test]
+fn copies_are_not_exact_if_one_without_a_failure_ends_the_run() {
+    let copies = r#"failures 1; flow 2 times { if "x" { failure; invoke D } else { exit } }"#;
+    assert!(!ask(&workflow(copies), "D=1s").inexact.is_empty());
 }

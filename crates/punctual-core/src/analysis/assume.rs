@@ -50,7 +50,7 @@ pub(super) fn test(program: &Program, times: &[Option<Time>]) -> Tested {
     let base = Graph::default();
     let mut graph = Builder::on(&base);
     for (condition, written) in assumed(program, &mut graph).into_iter().zip(&program.assumptions) {
-        let mut evaluation = Evaluation::new(&graph, times, Time::ZERO);
+        let mut evaluation = Evaluation::new(&graph, times, Time::ZERO).finite();
         if !evaluation.holds(condition) && evaluation.missing.is_empty() {
             tested.broken.get_or_insert_with(|| {
                 let (left, comparison, right) = written;

@@ -51,6 +51,8 @@ pub(crate) struct Evaluation<'a> {
     graph: &'a Builder<'a>,
     times: &'a [Option<Time>],
     elapsed: Time,
+    /// The value of a parameter that is [`Time::NEVER`].
+    never: Value,
     values: Values,
     /// Expressions that wait for deep operands, those last.
     deferred: Vec<Expr>,
@@ -72,10 +74,16 @@ impl<'a> Evaluation<'a> {
             graph,
             times,
             elapsed,
+            never: ENDLESS,
             values: Values::new(graph.len()),
             deferred: Vec::new(),
             missing: Vec::new(),
         }
+    }
+
+    /// Takes [`Time::NEVER`] for the number that it is, so that times near it can be told apart.
+    pub(crate) fn finite(self) -> Self {
+        Self { never: Time::NEVER.as_nanos().into(), ..self }
     }
 
     pub(crate) fn lacks_times(&self) -> bool {
@@ -130,7 +138,7 @@ impl<'a> Evaluation<'a> {
                 let time = self.times[index as usize];
                 self.missing.extend(time.is_none().then_some(index));
                 match time.unwrap_or_default() {
-                    Time::NEVER => ENDLESS,
+                    Time::NEVER => self.never,
                     time => time.as_nanos().into(),
                 }
             }

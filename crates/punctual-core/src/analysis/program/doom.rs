@@ -5,9 +5,9 @@
 //! finds the nodes at which it is doomed for some of those. A timeout is then fatal if the run goes
 //! from it to an uncaught fault through such nodes only.
 //!
-//! A way out does not count if it takes more bad luck: a failure, the timeout of a block that would
-//! otherwise just end, or more rounds than a loop is assumed to have. A limit on failures or the
-//! stipulated times can close such a way, and must not make a check pass by that.
+//! A way out does not count if it takes more bad luck: a failure, the timeout of a `within`, or more
+//! rounds than a loop is assumed to have. A limit on failures or the stipulated times can close such
+//! a way, and must not make a check pass by that.
 
 use super::{Branch, NodeId, NodeKind, Program, ROOT};
 use crate::model::deeper;
@@ -78,9 +78,16 @@ impl Search<'_> {
     /// Visits a block, and tells whether it may be no way out.
     fn way(&mut self, block: NodeId, after: bool) -> bool {
         let program = self.program;
-        let is_bad_luck = program.rules.is_failure(block)
-            || matches!(*program.kind(program.node(block).parent), NodeKind::Within { body, otherwise, .. }
-                if block == otherwise && !program.usage().can_abort(&program.range(body)));
+        // Where a message would end the block by a fault, its timeout is the ordinary way on.
+        let awaits_veto = |body| {
+            let listens = |id| program.waits(id) && program.messages_of(id).next().is_some();
+            program.usage().can_abort(&program.range(body)) && program.range(body).any(listens)
+        };
+        let is_bad_luck = match *program.kind(program.node(block).parent) {
+            _ if program.rules.is_failure(block) => true,
+            NodeKind::Within { body, otherwise, .. } => block == otherwise && !awaits_veto(body),
+            _ => false,
+        };
         self.visit(block, after) || (is_bad_luck && !self.surely)
     }
 

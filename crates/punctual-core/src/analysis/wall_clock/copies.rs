@@ -20,7 +20,15 @@ impl BoundBuilder<'_> {
         let replies = |it| matches!(self.program.kind(it), NodeKind::Reply);
         let awaits_reply =
             self.goal.until_reply && !self.is_past_reply && self.program.range(body).any(replies);
+        // While one copy uses up the failures, another may have to end the flow early.
+        let is_sure = |it: &Path| {
+            it.goes_on() && it.guard == entry.guard && it.tally.failures == entry.tally.failures
+        };
+        let others_can_wait = outcomes.iter().any(is_sure);
         for path in &mut outcomes {
+            if !others_can_wait && path.tally.failures > entry.tally.failures {
+                path.caveats.add(Caveat::CompetingEnds, id);
+            }
             if awaits_reply && path.tally.failures > entry.tally.failures {
                 path.caveats.add(Caveat::RepliesOfCopies, id);
             }
