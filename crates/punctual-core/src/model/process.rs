@@ -40,7 +40,7 @@ pub struct Workflow {
     pub must_succeed: bool,
     /// The most failures in one run.
     pub failures: Option<u32>,
-    /// A bound on the engine's own time at each [`Activity::Step`]. In a workflow without any, it
+    /// A bound on the engine's own time at each `step`. In a workflow without any, it
     /// applies after each communication step.
     pub overhead: Time,
     /// How late any timer may fire.
