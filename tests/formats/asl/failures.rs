@@ -286,3 +286,11 @@ fn a_run_that_must_succeed_must_beat_the_timeout_of_its_machine() {
         assert_eq!(check(&analysis, time("40s"), &[]).is_satisfied(), passes);
     }
 }
+
+#[test]
+fn a_timeout_that_can_send_a_run_round_its_loop_for_ever_is_fatal() {
+    let states =
+        "A: {TASK, End: true, TimeoutSeconds: 5, Catch: [{ErrorEquals: [States.Timeout], Next: W}]}
+        W: {Type: Wait, Seconds: 1, Next: A}";
+    assert!(is_fatal(states, "5s") && !is_fatal(states, "4s"));
+}

@@ -48,7 +48,12 @@ impl BoundBuilder<'_> {
             }
             NodeKind::Set(..) | NodeKind::Empty | NodeKind::Arrive(_) => {}
             NodeKind::Throw(handler) => self.throw(id, handler, &mut path),
-            NodeKind::Exit | NodeKind::Cutoff => self.succeed(&mut path),
+            NodeKind::Exit => self.succeed(&mut path),
+            // A run that timeouts alone drive past an assumed bound has not succeeded either.
+            NodeKind::Cutoff => {
+                path.exit = Exit::Stop;
+                path.blame(&mut self.graph);
+            }
             _ => return self.structure(id, path),
         }
         if !path.goes_on() {
