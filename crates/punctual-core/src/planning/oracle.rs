@@ -38,6 +38,8 @@ pub(super) struct Oracle<'a> {
     pub(super) wall_clock: Option<Constraint>,
     pub(super) assumptions: Vec<Inequality>,
     pub(super) clock: Clock,
+    /// Whether the services share a limit on failures.
+    pub(super) shares_failures: bool,
 }
 
 /// Whether levels fit as far as `paper` is concerned; `None` if the solver gave no answer.
@@ -66,7 +68,9 @@ impl<'a> Oracle<'a> {
     pub(super) fn new(analysis: &'a Analysis, time_limit: Duration) -> Self {
         let paper = |levels: &[Level]| analysis.paper_admits(|it| bound(levels[it as usize]));
         let (wall_clock, assumptions) = (analysis.wall_clock_condition(), analysis.assumptions());
-        Self::of(analysis.parameters().len(), wall_clock, Box::new(paper), assumptions, time_limit)
+        let shares_failures = analysis.can_fail() && analysis.options().failures > Some(0);
+        let (parameters, paper) = (analysis.parameters().len(), Box::new(paper));
+        Self { shares_failures, ..Self::of(parameters, wall_clock, paper, assumptions, time_limit) }
     }
 
     pub(super) fn of(
@@ -77,7 +81,7 @@ impl<'a> Oracle<'a> {
         time_limit: Duration,
     ) -> Self {
         let clock = Clock(Instant::now().checked_add(time_limit));
-        Self { parameters, paper, wall_clock, assumptions, clock }
+        Self { parameters, paper, wall_clock, assumptions, clock, shares_failures: false }
     }
 
     /// Whether the levels, one for each parameter, fit. It fails once the time is up.

@@ -15,13 +15,16 @@ use super::terms::{Term, Terms, Threshold};
 use crate::constraint::{Constraint, Node, values_at};
 use crate::model::deeper;
 use crate::planning::market::{Choices, Market};
-use crate::planning::oracle::Clock;
+use crate::planning::oracle::Oracle;
 
 /// A problem that occurs in more cases than this is solved once and in full, rather than planned
 /// anew for each.
 const MAX_COPIES: usize = 32;
 /// The most terms that are built or visited.
 const MAX_WORK: usize = 50_000_000;
+/// The same where services share a limit on failures. That ties those in a sequence together, so
+/// that the constraint comes apart soon or not at all.
+const MAX_SHARED_WORK: usize = 500_000;
 
 /// Adds to `found` ever cheaper offers, one for each parameter, that meet the constraint and cost
 /// less than `to_beat`. If it returns `Ok`, none are cheaper than the last.
@@ -29,7 +32,7 @@ pub(super) fn cheapest(
     constraint: &Constraint,
     market: &Market,
     choices: &Choices,
-    clock: Clock,
+    oracle: &Oracle<'_>,
     to_beat: u128,
     found: &mut Vec<Vec<usize>>,
 ) -> Result<(), TooHard> {
@@ -39,8 +42,11 @@ pub(super) fn cheapest(
     if spare == 0 {
         return Ok(());
     }
-    let (terms, space, solved) = (Terms::default(), Workspace::new(clock), FxHashMap::default());
-    let mut decomposer = Decomposer { market, choices, cheapest: &cheapest, terms, space, solved };
+    let max_work = if oracle.shares_failures { MAX_SHARED_WORK } else { MAX_WORK };
+    let space = Workspace::new(oracle.clock.three_quarters());
+    let (terms, solved) = (Terms::default(), FxHashMap::default());
+    let mut decomposer =
+        Decomposer { max_work, market, choices, cheapest: &cheapest, terms, space, solved };
     let required = vec![decomposer.terms.import(constraint)];
     let time = decomposer.terms.arena.constant(0);
     let mut plan = decomposer.plan(Problem { time, required }, 1)?;
@@ -69,6 +75,7 @@ impl Problem {
 }
 
 struct Decomposer<'a> {
+    max_work: usize,
     market: &'a Market,
     choices: &'a Choices,
     cheapest: &'a [usize],
@@ -80,7 +87,9 @@ struct Decomposer<'a> {
 impl Decomposer<'_> {
     /// The plan of a problem that occurs in `copies` cases.
     fn plan(&mut self, problem: Problem, copies: usize) -> Result<Plan, TooHard> {
-        self.space.check_limits().and((self.terms.work < MAX_WORK).then_some(()).ok_or(TooHard))?;
+        self.space
+            .check_limits()
+            .and((self.terms.work < self.max_work).then_some(()).ok_or(TooHard))?;
         let mut required =
             self.terms.outside_in(&problem.required, |it| matches!(it, Node::And(_)));
         required

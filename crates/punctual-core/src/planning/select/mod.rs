@@ -156,14 +156,13 @@ impl Search<'_> {
             }
             let mut cheapest = self.market.cheapest(&choices);
             if let Some(constraint) = self.relaxed.filter(|_| structured) {
-                let clock = self.oracle.clock.three_quarters();
                 let mut found = Vec::new();
                 let to_beat = self.cost(&self.best);
                 let solved = decompose::cheapest(
                     constraint,
                     self.market,
                     &choices,
-                    clock,
+                    self.oracle,
                     to_beat,
                     &mut found,
                 );
