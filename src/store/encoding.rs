@@ -129,6 +129,7 @@ pub(super) fn encode_format(format: Format) -> &'static str {
         Format::Ltc => "ltc",
         Format::Bpel => "bpel",
         Format::Asl => "asl",
+        Format::Bpmn => "bpmn",
         _ => "unknown",
     }
 }
@@ -138,6 +139,7 @@ pub(super) fn decode_format(text: &str) -> Result<Format> {
         "ltc" => Ok(Format::Ltc),
         "bpel" => Ok(Format::Bpel),
         "asl" => Ok(Format::Asl),
+        "bpmn" => Ok(Format::Bpmn),
         _ => Err(undecodable(format!("unknown format `{text}`"))),
     }
 }

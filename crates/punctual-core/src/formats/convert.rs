@@ -2,7 +2,7 @@
 
 use std::mem::take;
 
-use super::asl::Form;
+use super::writer::Form;
 use super::{Format, ImportOptions, ReadError, ltc};
 use crate::model::{Activity, Block, Retry, Time, Workflow, deeper};
 

@@ -3,6 +3,8 @@
 mod asl;
 mod bounds;
 mod bpel;
+mod bpmn;
+mod control;
 mod convert;
 pub(crate) mod decode;
 mod defaults;
@@ -15,6 +17,7 @@ mod render;
 mod source;
 #[doc(hidden)]
 pub mod table;
+mod writer;
 mod xml;
 
 use rustc_hash::FxHashSet;
@@ -41,6 +44,22 @@ pub enum Format {
     Bpel,
     /// The Amazon States Language of AWS Step Functions, as JSON or YAML.
     Asl,
+    /// BPMN 2.0.
+    Bpmn,
+}
+
+/// What runs a BPMN process. Engines differ in what they retry, and in what runs side by side.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Engine {
+    /// One that does just what the specification says.
+    Standard,
+    /// Camunda 7.
+    Camunda7,
+    /// Camunda 8.
+    Camunda8,
+    /// Flowable.
+    Flowable,
 }
 
 /// What a file leaves open, and the user supplies.
@@ -57,6 +76,15 @@ pub struct ImportOptions {
     pub loop_bounds: Vec<(String, u64)>,
     /// Whether calls never fail, which leaves only timeouts and explicit throws.
     pub assume_no_faults: bool,
+    /// Which workflow to read, of a file that has several.
+    #[serde(default)]
+    pub workflow: Option<String>,
+    /// The engine of a BPMN process, in place of the one that the file's namespaces suggest.
+    #[serde(default)]
+    pub engine: Option<Engine>,
+    /// Other files, each under the name by which the main one refers to it. No other is opened.
+    #[serde(default)]
+    pub files: Vec<(String, Vec<u8>)>,
     /// Whether the file is read for the linter; see [`lenient`].
     #[serde(skip)]
     pub(crate) lenient: bool,
@@ -132,7 +160,7 @@ pub fn read_for(
     options: &ImportOptions,
     deadline: Option<Time>,
 ) -> Result<Source, ReadError> {
-    read_as(file_name, bytes, options, deadline, asl::Form::Detailed)
+    read_as(file_name, bytes, options, deadline, writer::Form::Detailed)
 }
 
 /// [`read_for`], with this form for the detailed model of a state machine.
@@ -141,7 +169,7 @@ fn read_as(
     bytes: &[u8],
     options: &ImportOptions,
     deadline: Option<Time>,
-    detail: asl::Form,
+    detail: writer::Form,
 ) -> Result<Source, ReadError> {
     let decoded = decode::decode(bytes);
     let render = |severity, problems| render::render(file_name, &decoded.text, severity, problems);
@@ -154,6 +182,7 @@ fn read_as(
         Format::Ltc => ltc::parse(&decoded.text),
         Format::Asl => asl::import(&decoded.text, options, deadline, detail),
         Format::Bpel => bpel::import(&decoded.text, options),
+        Format::Bpmn => bpmn::import(&decoded.text, options),
     };
     let mut draft = draft.map_err(refuse)?;
     options::apply(&mut draft, options);

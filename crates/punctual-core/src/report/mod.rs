@@ -140,6 +140,7 @@ impl Report<'_> {
                 Format::Ltc => "Punctual model",
                 Format::Bpel => "WS-BPEL",
                 Format::Asl => "AWS Step Functions",
+                Format::Bpmn => "BPMN",
             },
             "semantics": match analysis.semantics() {
                 Semantics::WallClock => "wall-clock",

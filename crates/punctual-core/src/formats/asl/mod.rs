@@ -1,12 +1,11 @@
 //! Lowers the Amazon States Language to the model, as `docs/reference/step-functions.md` describes.
 //!
 //! [`syntax`] reads JSON or YAML, and [`definition`] reads the state machine in it. [`states`]
-//! lowers that to a graph, with [`errors`] to say where each error goes, and [`control`] turns the
+//! lowers that to a graph, with [`errors`] to say where each error goes, and [`control`](super::control) turns the
 //! graph into statements. No state is copied, so each has one label: its name.
 //!
 //! The same code makes each [`Form`] of the model.
 
-mod control;
 mod definition;
 mod error_names;
 mod errors;
@@ -14,13 +13,13 @@ mod states;
 mod syntax;
 mod terms;
 mod warnings;
-mod writer;
 
 use std::mem::take;
 
 use rustc_hash::FxHashMap;
 
 use super::defaults::{FAILING_IS_IN_TIME, TRANSITIONS_ARE_FREE};
+use super::writer::{Form, Origin, Writer};
 use super::{Draft, ImportOptions};
 use crate::model::{
     Activity, Block, Condition, Operand, Problem, Span, Statement, Time, Value, deeper,
@@ -29,25 +28,11 @@ use definition::{Amount, Definition, Machine, StateType};
 use errors::Scopes;
 use states::Lowering;
 pub(crate) use states::NO_TIMEOUT;
-use writer::{Origin, Writer};
 
 /// The fault that ends a run. Every other one has a dot in its name.
 const UNCAUGHT: &str = "failure";
 /// The origin of what belongs to no state.
 const EXECUTION: Origin = Origin { name: "execution", span: Span { start: 0, end: 0 } };
-
-/// A model of a state machine.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Form {
-    /// Takes every shortcut that is safe while any call may fail at any time. Stores hold ids of
-    /// its states, so its shape must not change.
-    Coarse,
-    /// Marks each failure and each step of the engine, and lets a timeout lead only where it can.
-    /// It accepts the events that are listed for the coarse one.
-    Detailed,
-    /// The detailed one, with a `retry` statement wherever a retry is one.
-    Readable,
-}
 
 pub(super) fn import(
     text: &str,
@@ -167,4 +152,10 @@ fn unreached<'t>(machine: &Machine<'t>, writer: &mut Writer<'t>) -> Block {
     }
     let never = Condition::Is(Operand::Literal(Value::Bool(false)));
     writer.cases(Origin::default(), vec![(String::new(), never, block)], Block::new())
+}
+
+impl<'t> From<&definition::State<'t>> for Origin<'t> {
+    fn from(state: &definition::State<'t>) -> Self {
+        Self { name: state.name, span: state.span }
+    }
 }

@@ -5,8 +5,8 @@ use crate::formats::asl::UNCAUGHT;
 use crate::formats::asl::definition::{Amount, Machine, State, StateType, Task};
 use crate::formats::asl::error_names::{DATA_LIMIT_READINGS, HEARTBEAT, HTTP_SOCKET, TIMEOUT};
 use crate::formats::asl::errors::{Outcome, Outcomes};
-use crate::formats::asl::writer::Origin;
 use crate::formats::hint::option_hint;
+use crate::formats::writer::Origin;
 use crate::model::problem::quote;
 use crate::model::{Activity, Block, Branch, Condition, Problem, Time, Timer};
 

@@ -12,7 +12,7 @@ use super::retry::{Delays, NUMBERED_RETRIES, one_by_one, total};
 use super::ways::AttemptGraph;
 use crate::formats::asl::UNCAUGHT;
 use crate::formats::asl::definition::State;
-use crate::formats::asl::writer::{Origin, compare, equals};
+use crate::formats::writer::{Origin, compare, equals};
 use crate::model::retry::MAX_DELAYS;
 use crate::model::{Activity, Block, Comparison, Condition, Timer};
 

@@ -7,9 +7,9 @@ use indexmap::IndexMap;
 
 use super::Lowering;
 use super::ways::{Way, Ways};
-use crate::formats::asl::control::{Edge, Node, To, When};
 use crate::formats::asl::errors::{Outcome, Outcomes, Then};
-use crate::formats::asl::writer::Origin;
+use crate::formats::control::{Edge, Node, To, When};
+use crate::formats::writer::Origin;
 use crate::model::{Block, Condition};
 
 /// What has raised an error.

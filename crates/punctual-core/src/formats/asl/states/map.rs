@@ -10,7 +10,7 @@ use super::items::Item;
 use super::{ENTERED, Lowering};
 use crate::formats::asl::definition::{Amount, Items, Map, State};
 use crate::formats::asl::error_names::TOO_MANY_FAILURES;
-use crate::formats::asl::writer::{Origin, equals};
+use crate::formats::writer::{Origin, equals};
 use crate::model::problem::quote;
 use crate::model::{Activity, Block, Condition, Problem};
 

@@ -16,11 +16,11 @@ mod ways;
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::control::{Graph, Node, To};
 use super::definition::{Machine, State, StateType};
 use super::error_names::{DATA_ERRORS, DATA_LIMIT, NO_CHOICE, RUNTIME};
 use super::errors::{Outcome, Outcomes, Scopes};
-use super::writer::{Origin, Writer};
+use crate::formats::control::{Graph, Node, To};
+use crate::formats::writer::{Origin, Writer};
 use crate::model::{Activity, Block, Problem, deeper};
 use ways::{Way, Ways};
 

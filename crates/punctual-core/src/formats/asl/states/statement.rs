@@ -10,7 +10,7 @@ use super::{Lowering, MachineGraph};
 use crate::formats::asl::UNCAUGHT;
 use crate::formats::asl::definition::{Retrier, State, StateType};
 use crate::formats::asl::errors::{Outcome, Outcomes, Then};
-use crate::formats::asl::writer::Origin;
+use crate::formats::writer::Origin;
 use crate::model::limits::DECIMAL_DIGITS;
 use crate::model::tree::statements;
 use crate::model::{Activity, Block, Retry, Time};

@@ -10,11 +10,11 @@ use super::counts::Counts;
 use super::failures::Cause;
 use super::{Lowering, MachineGraph};
 use crate::formats::asl::UNCAUGHT;
-use crate::formats::asl::control::{Edge, Graph, Node, To, When};
 use crate::formats::asl::definition::{State, StateType};
 use crate::formats::asl::error_names::DATA_ERRORS;
 use crate::formats::asl::errors::{Outcome, Outcomes, Then};
-use crate::formats::asl::writer::Origin;
+use crate::formats::control::{Edge, Graph, Node, To, When};
+use crate::formats::writer::Origin;
 use crate::model::{Activity, Block, Condition};
 
 /// What can happen next when a state, or an attempt at it, has ended.

@@ -3,8 +3,6 @@
 use indexmap::IndexSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Form;
-use super::definition::State;
 use crate::formats::{Draft, ImportOptions};
 use crate::model::limits::{IMPORT_STEPS, PARTS};
 use crate::model::{
@@ -12,17 +10,24 @@ use crate::model::{
     Value, Variable, labels,
 };
 
-/// The state for which a statement is written. It gives the statement its label and its place.
+/// A model of a file. Only state machines have all three.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Form {
+    /// Takes every shortcut that is safe while any call may fail at any time. Stores hold ids of
+    /// its states, so its shape must not change.
+    Coarse,
+    /// Marks each failure and each step of the engine, and lets a timeout lead only where it can.
+    /// It accepts the events that are listed for the coarse one.
+    Detailed,
+    /// The detailed one, with a `retry` statement wherever a retry is one.
+    Readable,
+}
+
+/// The state or element for which a statement is written. It gives the label and the place.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Origin<'t> {
     pub(super) name: &'t str,
     pub(super) span: Span,
-}
-
-impl<'t> From<&State<'t>> for Origin<'t> {
-    fn from(state: &State<'t>) -> Self {
-        Self { name: state.name, span: state.span }
-    }
 }
 
 impl Origin<'_> {

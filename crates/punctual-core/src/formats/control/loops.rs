@@ -15,8 +15,8 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::FxHashMap;
 
 use super::{Edge, Graph, Node, To, When};
-use crate::formats::asl::writer::{Origin, Writer, equals};
 use crate::formats::bounds::{ENDLESS_HELP, FOREVER};
+use crate::formats::writer::{Origin, Writer, equals};
 use crate::model::limits::NESTING;
 use crate::model::problem::quote;
 use crate::model::{Activity, Block, Problem, Timer, deeper};

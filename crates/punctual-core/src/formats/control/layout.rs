@@ -7,7 +7,7 @@
 use std::mem::take;
 
 use super::{Edge, Graph, Node, To, When};
-use crate::formats::asl::writer::{Origin, Writer, equals};
+use crate::formats::writer::{Origin, Writer, equals};
 use crate::model::{Activity, Block, deeper};
 
 /// The most `try` blocks around one tree of the outermost graph; each level further in gets half.
