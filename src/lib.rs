@@ -46,5 +46,6 @@ pub use punctual_core::{
     Options, ParseCostError, ParseTimeError, PlanError, Planner, Position, Progress, Provider,
     ProviderChanges, Query, QueryError, ReadError, Relation, Results, Rltc, Selection, Semantics,
     SimulationError, Source, State, StateKind, Step, StepKind, Switch, SynthesisError, Tally, Time,
-    Timeout, Tolerance, Tracker, Transition, Violation, Witness, read, to_ltc,
+    Timeout, Tolerance, Tracker, Transition, Violation, Witness, read, references, to_ltc,
+    workflows,
 };

@@ -23,7 +23,10 @@ pub use analysis::{
     Transition, Violation,
 };
 pub use constraint::{Constraint, Node};
-pub use formats::{Diagnostic, Engine, Format, ImportOptions, ReadError, Source, read, to_ltc};
+pub use formats::{
+    Diagnostic, Engine, Format, ImportOptions, ReadError, Source, read, references, to_ltc,
+    workflows,
+};
 pub use model::{EventInfo, Model, ParseTimeError, Time};
 pub use planning::{
     Admission, CallLimit, Cost, Limit, Limits, ParseCostError, PlanError, Planner, Provider,

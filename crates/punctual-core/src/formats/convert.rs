@@ -3,7 +3,7 @@
 use std::mem::take;
 
 use super::writer::Form;
-use super::{Format, ImportOptions, ReadError, ltc};
+use super::{Format, ImportOptions, Opened, ReadError, ltc};
 use crate::model::{Activity, Block, Retry, Time, Workflow, deeper};
 
 /// The detailed model of a file, with a `retry` statement for each imported retry that is one. It
@@ -14,7 +14,8 @@ pub fn readable(
     options: &ImportOptions,
     deadline: Option<Time>,
 ) -> Result<Workflow, ReadError> {
-    let source = super::read_as(file_name, bytes, options, deadline, Form::Readable)?;
+    let file = Opened::new(file_name, bytes, &options.files)?;
+    let source = file.read_as(options, deadline, Form::Readable)?;
     let mut workflow = source.model.detailed().workflow().clone();
     workflow.deadline = deadline.or(workflow.deadline);
     if source.format == Format::Bpel {

@@ -30,3 +30,10 @@ pub fn option_hint(flag: &str, name: &str, rest: &str) -> String {
     let separator = if name.starts_with('-') { '=' } else { ' ' };
     format!("{flag}{separator}{}{rest}", name_word(name))
 }
+
+/// An option whose value is taken as it is, as in `--workflow 'Order, express'`.
+pub fn whole_option_hint(flag: &str, value: &str) -> String {
+    let separator = if value.starts_with('-') { '=' } else { ' ' };
+    let value: String = value.chars().take(LABEL_LENGTH.most).collect();
+    format!("{flag}{separator}{}", shell_word(&value))
+}

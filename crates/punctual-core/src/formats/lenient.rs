@@ -44,6 +44,8 @@ pub(crate) struct Part {
     pub(crate) has_timeout: bool,
     /// That length, if it is fixed.
     pub(crate) timeout: Option<Time>,
+    /// Where it comes from, if the task does not state it itself.
+    pub(crate) timeout_origin: Option<String>,
     pub(crate) retriers: Vec<Retrier>,
 }
 

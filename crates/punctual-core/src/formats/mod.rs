@@ -4,19 +4,23 @@ mod asl;
 mod bounds;
 mod bpel;
 mod bpmn;
+mod choice;
 mod control;
 mod convert;
-pub(crate) mod decode;
+mod decode;
 mod defaults;
 pub(crate) mod hint;
 pub(crate) mod lenient;
 mod ltc;
 mod options;
+mod reading;
 pub(crate) mod recognise;
 mod render;
 mod source;
 #[doc(hidden)]
 pub mod table;
+mod template;
+pub(crate) mod texts;
 mod writer;
 mod xml;
 
@@ -30,7 +34,8 @@ pub use convert::{convert, readable};
 pub use defaults::assumed_under;
 #[cfg(feature = "z3")]
 pub(crate) use ltc::condition_text;
-use render::Severity;
+pub(crate) use reading::Opened;
+pub use reading::{read, read_for, references, workflows};
 use source::ImportNotes;
 pub use source::Source;
 
@@ -96,6 +101,8 @@ pub struct ImportOptions {
 pub struct Diagnostic {
     /// What is wrong.
     pub message: String,
+    /// The file of its place, if that is not the main one but one of [`ImportOptions::files`].
+    pub file: Option<String>,
     /// Its line and column, from 1, if it has a place.
     pub position: Option<(u32, u32)>,
     /// How to fix it.
@@ -118,6 +125,8 @@ pub struct ReadError {
 struct Draft {
     workflow: Workflow,
     deadline_place: Option<Span>,
+    /// For [`Source::deadline_origin`].
+    deadline_origin: Option<String>,
     asked: options::OpenNames,
     /// The labels of the `repeat up to` loops whose count is only assumed.
     assumed_loops: FxHashSet<String>,
@@ -139,115 +148,6 @@ impl Draft {
         bounds::add_cutoffs(&mut self.workflow, &self.assumed_loops, &mut self.remarks);
         Model::of_any_size(self.workflow)
     }
-}
-
-/// Reads a workflow in any supported format. `file_name` only appears in diagnostics.
-///
-/// ```
-/// let text = "workflow shop { deadline 2s; invoke Stock; send Mail; reply }";
-/// let source = punctual_core::read("shop.ltc", text.as_bytes(), &Default::default())?;
-/// assert_eq!(source.model.parameters(), ["Stock"]);
-/// # Ok::<(), punctual_core::ReadError>(())
-/// ```
-pub fn read(file_name: &str, bytes: &[u8], options: &ImportOptions) -> Result<Source, ReadError> {
-    read_for(file_name, bytes, options, None)
-}
-
-/// [`read`], with warnings that go by `deadline` if that overrides the file's.
-pub fn read_for(
-    file_name: &str,
-    bytes: &[u8],
-    options: &ImportOptions,
-    deadline: Option<Time>,
-) -> Result<Source, ReadError> {
-    read_as(file_name, bytes, options, deadline, writer::Form::Detailed)
-}
-
-/// [`read_for`], with this form for the detailed model of a state machine.
-fn read_as(
-    file_name: &str,
-    bytes: &[u8],
-    options: &ImportOptions,
-    deadline: Option<Time>,
-    detail: writer::Form,
-) -> Result<Source, ReadError> {
-    let decoded = decode::decode(bytes);
-    let render = |severity, problems| render::render(file_name, &decoded.text, severity, problems);
-    let refuse = |problems| ReadError { diagnostics: render(Severity::Error, problems) };
-    if let Some(problem) = decoded.error.clone() {
-        return Err(refuse(vec![problem]));
-    }
-    let format = detect(&decoded.text).map_err(|problem| refuse(vec![problem]))?;
-    let draft = match format {
-        Format::Ltc => ltc::parse(&decoded.text),
-        Format::Asl => asl::import(&decoded.text, options, deadline, detail),
-        Format::Bpel => bpel::import(&decoded.text, options),
-        Format::Bpmn => bpmn::import(&decoded.text, options),
-    };
-    let mut draft = draft.map_err(refuse)?;
-    options::apply(&mut draft, options);
-    // A state machine's timeout is more than a deadline, and has a warning of its own.
-    if format != Format::Asl {
-        draft.warnings.extend(later_deadline(&draft, deadline));
-    }
-    let detail = draft.detail.take();
-    let Draft { workflow, assumptions, errors, mut warnings, mut remarks, assumed_loops, .. } =
-        draft;
-    if !errors.is_empty() {
-        return Err(refuse(errors));
-    }
-    let model = Model::new(workflow).map_err(refuse)?;
-    let mut model =
-        bounds::cut_off_inner_loops(model, &assumed_loops, &mut remarks).map_err(refuse)?;
-    if let Some(detail) = detail {
-        model = model.with_detail(detail.into_detail().map_err(refuse)?);
-    }
-    let mut late = match options.lenient {
-        true => Vec::new(),
-        false => model.plain().late_retries(deadline.or(model.deadline())),
-    };
-    // An importer may have found the same, at a better place.
-    let known: FxHashSet<&String> = warnings.iter().map(|it| &it.message).collect();
-    late.retain(|it| !known.contains(&it.message));
-    warnings.extend(decoded.warning.iter().cloned().chain(model.warnings()).chain(late));
-    if format == Format::Ltc {
-        warnings.extend(model.replaced_sends());
-    }
-    let warnings = render(Severity::Warning, warnings);
-    Ok(Source { format, model, assumptions, warnings, remarks })
-}
-
-fn later_deadline(draft: &Draft, given: Option<Time>) -> Option<Problem> {
-    let (own, given) = draft.workflow.deadline.zip(given).filter(|(own, given)| own < given)?;
-    let problem =
-        Problem::new(format!("the deadline of {given} is later than the file's own, of {own}"))
-            .help(format!(
-                "a run can pass and still miss {own}; leave out `--deadline` to rule that out"
-            ));
-    Some(match draft.deadline_place {
-        Some(place) => problem.at(place, "overridden"),
-        None => problem,
-    })
-}
-
-fn detect(text: &str) -> Result<Format, Problem> {
-    let help = "a workflow is a `.ltc` file, which starts with `workflow NAME {`, WS-BPEL, or a \
-                Step Functions state machine";
-    if text.trim_start().is_empty() {
-        return Err(Problem::new("the file is empty").help(help));
-    }
-    let start = after_comments(text);
-    let is_ltc = start.strip_prefix("workflow").is_some_and(|rest| !rest.starts_with(':'));
-    let has_key = |line: &str| {
-        let key = line.split_once(':').map(|(key, _)| key.trim().trim_matches(['"', '\'']));
-        matches!(key, Some("StartAt" | "States"))
-    };
-    Ok(match start.chars().next() {
-        Some('<') if !start.starts_with("<<") => Format::Bpel,
-        Some('{' | '[') => Format::Asl,
-        _ if start.starts_with("---") || (!is_ltc && start.lines().any(has_key)) => Format::Asl,
-        _ => Format::Ltc,
-    })
 }
 
 /// The text from the first thing in it that is no comment of `.ltc`, YAML or JSON.

@@ -1,7 +1,49 @@
-//! Tells the workflows in a folder from its other files, without parsing them.
+//! Tells the formats apart, and the workflows in a folder from its other files, without parsing them.
 
 use super::after_comments;
 use super::decode::decode;
+
+/// The importer that a file goes to. Whatever fits no other goes to the one that says best what is
+/// wrong with it.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Importer {
+    Ltc,
+    Bpel,
+    Asl,
+    Template,
+    Bpmn,
+}
+
+pub(super) fn importer(text: &str) -> Importer {
+    let start = after_comments(text);
+    let is_ltc = start.strip_prefix("workflow").is_some_and(|rest| !rest.starts_with(':'));
+    let has_key = |line: &str| {
+        let key = line.split_once(':').map(|(key, _)| key.trim().trim_matches(['"', '\'']));
+        matches!(key, Some("StartAt" | "States"))
+    };
+    match start.chars().next() {
+        Some('<') if !start.starts_with("<<") => match root(start) {
+            ("definitions", tag) if tag.contains(BPMN) => Importer::Bpmn,
+            _ => Importer::Bpel,
+        },
+        _ if is_ltc => Importer::Ltc,
+        _ if is_template(&keys(text)) => Importer::Template,
+        Some('{' | '[') => Importer::Asl,
+        _ if start.starts_with("---") || start.lines().any(has_key) => Importer::Asl,
+        _ => Importer::Ltc,
+    }
+}
+
+/// A part of the namespace of BPMN 2.0.
+const BPMN: &str = "omg.org/spec/BPMN/";
+
+/// Whether these are the outermost keys of a file that may have state machines further in.
+fn is_template(keys: &[&str]) -> bool {
+    let has = |names: &[&str]| keys.iter().any(|key| names.contains(key));
+    !has(&["StartAt", "States"])
+        && (has(&["Resources", "AWSTemplateFormatVersion", "stepFunctions", "format_version"])
+            || (has(&["definition"]) && has(&["stateMachineArn", "roleArn", "name"])))
+}
 
 /// The endings that only workflows have.
 const OWN_ENDINGS: [&str; 6] = [".ltc", ".bpel", ".asl", ".asl.json", ".asl.yaml", ".asl.yml"];
@@ -31,7 +73,7 @@ pub fn content_is_workflow(bytes: &[u8]) -> bool {
     } else if !text.contains("StartAt") && !text.contains("States") {
         return false;
     }
-    let keys = if start.starts_with('{') { json_keys(start) } else { yaml_keys(&text) };
+    let keys = keys(&text);
     let has_states = text.contains("Type") && (text.contains("Next") || text.contains("End"));
     match ["StartAt", "States"].map(|key| keys.contains(&key)) {
         [true, true] => true,
@@ -41,15 +83,27 @@ pub fn content_is_workflow(bytes: &[u8]) -> bool {
 }
 
 /// Whether the root element is a `process` that mentions a namespace of BPEL.
-fn is_process(mut text: &str) -> bool {
-    while let [b'<', b'?' | b'!', ..] = text.as_bytes() {
+fn is_process(text: &str) -> bool {
+    let (name, tag) = root(text);
+    name == "process" && (tag.contains("/wsbpel/") || tag.contains("/business-process/"))
+}
+
+/// The local name of the root element of XML, and its whole start tag.
+pub(super) fn root(mut text: &str) -> (&str, &str) {
+    while let [b'<', b'?' | b'!', ..] | [b']', ..] = text.as_bytes() {
         let end = if text.starts_with("<!--") { "-->" } else { ">" };
         text = text.split_once(end).map_or("", |(_, rest)| rest.trim_start());
     }
-    let tag = text.split('>').next().unwrap_or_default();
-    let name = tag.split_whitespace().next().unwrap_or_default();
-    name.rsplit(['<', ':']).next() == Some("process")
-        && (tag.contains("/wsbpel/") || tag.contains("/business-process/"))
+    // No attribute can hold a `<`, while any can hold a `>`.
+    let tag = text.split('<').nth(1).unwrap_or_default();
+    let name = tag.split(|c: char| c.is_whitespace() || matches!(c, '>' | '/')).next();
+    (name.and_then(|it| it.rsplit(':').next()).unwrap_or_default(), tag)
+}
+
+/// The outermost keys of JSON or YAML.
+pub(super) fn keys(text: &str) -> Vec<&str> {
+    let start = after_comments(text);
+    if start.starts_with('{') { json_keys(start) } else { yaml_keys(text) }
 }
 
 /// The keys of the outermost object.

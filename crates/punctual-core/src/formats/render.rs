@@ -9,6 +9,7 @@ use miette::{
 };
 
 use super::Diagnostic;
+use super::texts::Texts;
 use crate::model::problem::{MOST_SHOWN, is_unprintable, printable};
 use crate::model::{Problem, Span};
 
@@ -17,8 +18,7 @@ const SHOWN: [usize; 3] = [80, 100, 80];
 
 /// The diagnostics in source order. Past a hundred, a last one counts the rest.
 pub(super) fn render(
-    file_name: &str,
-    text: &str,
+    texts: &Texts,
     severity: Severity,
     mut problems: Vec<Problem>,
 ) -> Vec<Diagnostic> {
@@ -29,8 +29,11 @@ pub(super) fn render(
         let rest = problems.split_off(MOST_SHOWN).len();
         problems.push(Problem::new(format!("{rest} more problems are not shown")));
     }
-    let file_name = printable(file_name);
-    problems.iter().map(|problem| Report::new(&file_name, text, severity, problem).into()).collect()
+    let file_name = printable(texts.name());
+    problems
+        .iter()
+        .map(|problem| Report::new(&file_name, texts, severity, problem).into())
+        .collect()
 }
 
 /// A problem with one excerpt for each of its places. To miette, the source is those excerpts in a
@@ -52,12 +55,14 @@ struct Excerpt {
     /// Its bytes in [`Report::shown`].
     range: Range<usize>,
     label: LabeledSpan,
+    /// The name of its file, unless that is the main one.
+    file: Option<String>,
     /// The line and column of the place in the file, from 0.
     position: (usize, usize),
 }
 
 impl<'a> Report<'a> {
-    fn new(file_name: &'a str, text: &str, severity: Severity, problem: &Problem) -> Self {
+    fn new(file_name: &'a str, texts: &Texts, severity: Severity, problem: &Problem) -> Self {
         let message = printable(&problem.message);
         let mut report = Self {
             file_name,
@@ -71,12 +76,13 @@ impl<'a> Report<'a> {
             shown: String::new(),
             excerpts: Vec::new(),
         };
-        problem.places.iter().for_each(|(span, remark)| report.add(text, *span, remark));
+        problem.places.iter().for_each(|(span, remark)| report.add(texts, *span, remark));
         report
     }
 
-    fn add(&mut self, text: &str, span: Span, remark: &str) {
-        let (above, below) = text.split_at(text.floor_char_boundary(span.start));
+    fn add(&mut self, texts: &Texts, span: Span, remark: &str) {
+        let (file, span) = texts.locate(span);
+        let (above, below) = file.text.content.split_at(span.start);
         let before = above.rsplit('\n').next().unwrap_or_default();
         let rest = below.split('\n').next().unwrap_or_default();
         let length = span.end.saturating_sub(span.start).min(offset_of(rest, SHOWN[1]));
@@ -95,7 +101,8 @@ impl<'a> Report<'a> {
         self.show(&after[..cut]);
         self.shown.push_str(if cut < after.len() { "…\n" } else { "\n" });
         let position = (above.matches('\n').count(), column);
-        self.excerpts.push(Excerpt { range: start..self.shown.len(), label, position });
+        let file = file.other_name();
+        self.excerpts.push(Excerpt { range: start..self.shown.len(), label, file, position });
     }
 
     fn show(&mut self, text: &str) {
@@ -124,6 +131,7 @@ impl From<Report<'_>> for Diagnostic {
         let position = report.excerpts.first().map(|it| it.position);
         Self {
             message: report.message,
+            file: report.excerpts.into_iter().next().and_then(|it| it.file),
             position: position.map(|(line, column)| (line as u32 + 1, column as u32 + 1)),
             help: report.help,
             rendered,
@@ -157,10 +165,11 @@ impl SourceCode for Report<'_> {
         _lines_before: usize,
         _lines_after: usize,
     ) -> Result<Box<dyn SpanContents<'s> + 's>, MietteError> {
-        let Excerpt { range, position: (line, column), .. } = (self.excerpts.iter())
+        let Excerpt { range, file, position: (line, column), .. } = (self.excerpts.iter())
             .find(|it| it.range.start <= span.offset() && span.offset() + span.len() < it.range.end)
             .ok_or(MietteError::OutOfBounds)?;
-        let (name, data) = (self.file_name.to_owned(), self.shown[range.clone()].as_bytes());
+        let name = printable(file.as_deref().unwrap_or(self.file_name));
+        let data = self.shown[range.clone()].as_bytes();
         let span = (range.start..range.end - 1).into();
         Ok(Box::new(MietteSpanContents::new_named(name, data, span, *line, *column, 1)))
     }

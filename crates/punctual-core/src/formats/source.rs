@@ -15,6 +15,9 @@ pub struct Source {
     pub format: Format,
     /// The workflow.
     pub model: Model,
+    /// Where the model's deadline comes from, if the workflow does not state it itself, as in "the
+    /// limit of an Express workflow, template.yaml:15".
+    pub deadline_origin: Option<String>,
     /// What the import assumed, a sentence each.
     pub assumptions: Vec<String>,
     /// Things that are allowed but probably not meant.

@@ -1,10 +1,9 @@
 //! The file under the model: its names and its lines.
 
-use std::cell::OnceCell;
-
 use super::{Finding, Region};
 use crate::analysis::Options;
 use crate::formats::lenient::{Part, Terms, is_open};
+use crate::formats::texts::Texts;
 use crate::formats::{Format, Source};
 use crate::model::problem::quote;
 use crate::model::{Model, Span, Statement};
@@ -15,14 +14,13 @@ pub(super) struct File<'a> {
     pub(super) terms: &'a Terms,
     /// All that are in effect.
     pub(super) options: &'a Options,
-    text: &'a str,
-    line_ends: OnceCell<Vec<usize>>,
+    texts: &'a Texts,
 }
 
 impl<'a> File<'a> {
-    pub(super) fn new(source: &'a Source, text: &'a str, options: &'a Options) -> Self {
+    pub(super) fn new(source: &'a Source, texts: &'a Texts, options: &'a Options) -> Self {
         let (model, format, terms) = (source.model.detailed(), source.format, source.terms());
-        Self { model, format, terms, options, text, line_ends: OnceCell::new() }
+        Self { model, format, terms, options, texts }
     }
 
     /// The state or activity that has this span, if the importer has kept it.
@@ -43,31 +41,30 @@ impl<'a> File<'a> {
         }
     }
 
-    /// The line on which a span starts, from 1, and the offset of that line.
-    pub(super) fn line(&self, span: Span) -> (usize, usize) {
-        let ends = || self.text.match_indices('\n').map(|(offset, _)| offset).collect();
-        let ends = self.line_ends.get_or_init(ends);
-        let before = ends.partition_point(|&end| end < span.start);
-        (before + 1, before.checked_sub(1).map_or(0, |last| ends[last] + 1))
+    /// The line on which a span starts, from 1.
+    pub(super) fn line(&self, span: Span) -> usize {
+        let (file, span) = self.texts.locate(span);
+        file.line(span.start).0
     }
 
-    /// The findings in the order of the file, each with its region.
-    pub(super) fn placed(&self, mut findings: Vec<Finding>) -> Vec<Finding> {
-        findings.sort_by_key(|it| (it.span.start, it.rule));
+    /// The findings in the order of the files, each with its file and region.
+    pub(super) fn placed(&self, findings: Vec<Finding>) -> Vec<Finding> {
+        let mut located =
+            Vec::from_iter(findings.into_iter().map(|it| (self.texts.locate(it.span), it)));
+        located.sort_by_key(|((file, span), it)| (file.text.start, span.start, it.rule));
         // Counting on from the last finding keeps a file of one long line linear.
-        let (mut offset, mut column) = (0, 1);
-        for Finding { span, region, .. } in &mut findings {
-            let (line, line_start) = self.line(*span);
-            if offset < line_start {
+        let (mut last_line, mut offset, mut column) = (None, 0, 1);
+        for ((file, span), finding) in &mut located {
+            let (text, (line, line_start)) = (&file.text.content, file.line(span.start));
+            if last_line.replace((file.text.start, line)) != Some((file.text.start, line)) {
                 (offset, column) = (line_start, 1);
             }
-            let [start, end] = [span.start, span.end].map(|it| self.text.floor_char_boundary(it));
-            column += self.text[offset..start].chars().count();
-            offset = start;
-            let length =
-                self.text[start..end.max(start)].chars().take_while(|&c| c != '\n').count();
-            *region = Region { line, column, end_column: column + length.max(1) };
+            column += text[offset..span.start].chars().count();
+            offset = span.start;
+            let length = text[span.start..span.end].chars().take_while(|&c| c != '\n').count();
+            finding.region = Region { line, column, end_column: column + length.max(1) };
+            finding.file = file.other_name();
         }
-        findings
+        located.into_iter().map(|(_, finding)| finding).collect()
     }
 }

@@ -144,6 +144,8 @@ pub struct Finding {
     pub remedy: String,
     /// What can be assumed in place of that change.
     pub assumable: Option<Assumable>,
+    /// The file that it is in, if that is not the one that was linted but one that this needs.
+    pub file: Option<String>,
     /// Where it is.
     pub region: Region,
     pub(super) span: Span,
@@ -153,6 +155,16 @@ impl Finding {
     /// A finding that still lacks its region.
     pub(super) fn new(rule: Rule, span: Span, message: String, remedy: impl Into<String>) -> Self {
         let (severity, remedy, region) = (rule.severity(), remedy.into(), Region::default());
-        Self { rule, severity, message, subject: None, remedy, assumable: None, region, span }
+        Self {
+            rule,
+            severity,
+            message,
+            subject: None,
+            remedy,
+            assumable: None,
+            file: None,
+            region,
+            span,
+        }
     }
 }

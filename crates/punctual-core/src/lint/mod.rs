@@ -16,8 +16,7 @@ pub use crate::formats::recognise::{content_is_workflow, name_is_workflow};
 pub use finding::{Assumable, Finding, Region, Rule, Severity};
 
 use crate::analysis::{Options, Tolerance};
-use crate::formats::decode::decode;
-use crate::formats::{Diagnostic, Format, ImportOptions, ReadError, read_for};
+use crate::formats::{Diagnostic, Format, ImportOptions, Opened, ReadError};
 use crate::model::problem::printable;
 use crate::model::tree::statements;
 use crate::model::{Activity, Time};
@@ -80,13 +79,13 @@ pub struct Summary {
 pub fn lint(file_name: &str, bytes: &[u8], settings: &Settings) -> Result<Linted, ReadError> {
     let Settings { deadline, failures, until_reply, overhead, lateness, .. } = *settings;
     let import = ImportOptions { lenient: true, bad: Vec::new(), ..settings.import.clone() };
-    let mut source = read_for(file_name, bytes, &import, deadline)?;
+    let opened = Opened::new(file_name, bytes, &import.files)?;
+    let mut source = opened.read(&import, deadline)?;
     let warnings = std::mem::take(&mut source.warnings);
     let given = Options { deadline, failures, overhead, lateness, ..Options::default() };
     let mut options = given.over(&source.model);
     options.until_reply = until_reply.unwrap_or(options.until_reply);
-    let text = decode(bytes).text;
-    let file = File::new(&source, &text, &options);
+    let file = File::new(&source, &opened.texts, &options);
 
     let survey = survey::survey(&file);
     let mut findings = limits::findings(&file, &survey);
@@ -114,5 +113,7 @@ pub fn lint(file_name: &str, bytes: &[u8], settings: &Settings) -> Result<Linted
 fn refusal(file_name: &str, error: impl std::fmt::Display) -> ReadError {
     let message = error.to_string();
     let rendered = format!("  × {}: {message}\n", printable(file_name));
-    ReadError { diagnostics: vec![Diagnostic { message, position: None, help: None, rendered }] }
+    ReadError {
+        diagnostics: vec![Diagnostic { message, file: None, position: None, help: None, rendered }],
+    }
 }

@@ -134,7 +134,7 @@ fn exceeded(
     let slowest = slowest(file, &analysed.check);
     let start = match slowest.map(|it| (it, subject(file, it))) {
         Some((_, Some(name))) => format!(", starting with those of {name}"),
-        Some((statement, None)) => format!(", starting on line {}", file.line(statement.span).0),
+        Some((statement, None)) => format!(", starting on line {}", file.line(statement.span)),
         None => String::new(),
     };
     let remedy = format!("shorten the timeouts and delays{start}, or raise the deadline");

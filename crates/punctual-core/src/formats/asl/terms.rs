@@ -31,6 +31,7 @@ fn part(state: &State) -> Part {
         kind,
         has_timeout: timeout.is_some(),
         timeout: timeout.and_then(Amount::fixed),
+        timeout_origin: None,
         retriers: retriers(state),
     }
 }

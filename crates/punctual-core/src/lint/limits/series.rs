@@ -49,7 +49,7 @@ impl Series {
 impl Rules<'_, '_> {
     /// The words for a limit, and those for raising it.
     fn words(&self, Limit { kind, length, .. }: Limit) -> (String, &'static str) {
-        let line = |span| self.file.line(span).0;
+        let line = |span| self.file.line(span);
         match kind {
             LimitKind::Deadline | LimitKind::MachineTimeout => {
                 (format!("the deadline of {length}"), "the deadline")
