@@ -7,6 +7,7 @@ mod bpmn;
 mod choice;
 mod control;
 mod convert;
+mod data;
 mod decode;
 mod defaults;
 pub(crate) mod hint;

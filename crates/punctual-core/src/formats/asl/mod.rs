@@ -1,6 +1,6 @@
 //! Lowers the Amazon States Language to the model, as `docs/reference/step-functions.md` describes.
 //!
-//! [`syntax`] reads JSON or YAML, and [`definition`] reads the state machine in it. [`states`]
+//! [`data`] reads JSON or YAML, and [`definition`] reads the state machine in it. [`states`]
 //! lowers that to a graph, with [`errors`] to say where each error goes, and [`control`](super::control) turns the
 //! graph into statements. No state is copied, so each has one label: its name.
 //!
@@ -10,7 +10,6 @@ mod definition;
 mod error_names;
 mod errors;
 mod states;
-mod syntax;
 mod terms;
 mod warnings;
 
@@ -18,6 +17,7 @@ use std::mem::take;
 
 use rustc_hash::FxHashMap;
 
+use super::data::{self, Tree};
 use super::defaults::{FAILING_IS_IN_TIME, TRANSITIONS_ARE_FREE};
 use super::writer::{Form, Origin, Writer};
 use super::{Draft, ImportOptions};
@@ -40,8 +40,18 @@ pub(super) fn import(
     deadline: Option<Time>,
     detail: Form,
 ) -> Result<Draft, Vec<Problem>> {
-    let tree = syntax::parse(text).map_err(|problem| vec![problem])?;
-    let (definition, remarks) = definition::read(&tree)?;
+    let tree = data::parse(text).map_err(|problem| vec![problem])?;
+    import_tree(&tree, options, deadline, detail)
+}
+
+/// [`import`] of a definition that has been parsed.
+pub(super) fn import_tree(
+    tree: &Tree,
+    options: &ImportOptions,
+    deadline: Option<Time>,
+    detail: Form,
+) -> Result<Draft, Vec<Problem>> {
+    let (definition, remarks) = definition::read(tree)?;
     let mut draft = lower(&definition, options, Form::Coarse)?;
     if draft.errors.is_empty() {
         draft.detail = Some(Box::new(lower(&definition, options, detail)?));

@@ -5,7 +5,7 @@ use num_rational::BigRational;
 use num_traits::{Signed, ToPrimitive, Zero};
 
 use super::{Amount, is_computed};
-use crate::formats::asl::syntax::{Id, Tree, Value};
+use crate::formats::data::{Id, Tree, Value};
 use crate::model::problem::{closest, quote};
 use crate::model::{Problem, Span, Time};
 

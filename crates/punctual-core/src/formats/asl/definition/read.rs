@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::fields::{Field, Object, Reader};
 use super::{Amount, Definition, Items, Machine, Map, State, StateType, Task, is_computed};
 use crate::formats::asl::error_names::UNNAMED;
-use crate::formats::asl::syntax::{Tree, Value};
+use crate::formats::data::{Tree, Value};
 use crate::model::limits::{NAME_LENGTH, NESTING};
 use crate::model::problem::{MOST_SHOWN, quote};
 use crate::model::{Problem, deeper};
