@@ -42,10 +42,10 @@ pub use punctual_core::fuzzing;
 #[doc(inline)]
 pub use punctual_core::{
     Admission, Analysis, CallLimit, Check, Comparison, Constraint, Cost, DecodeError, Diagnostic,
-    Estimate, Event, EventInfo, Experiment, Format, ImportOptions, Limit, Limits, Model, Node,
-    Options, ParseCostError, ParseTimeError, PlanError, Planner, Position, Progress, Provider,
-    ProviderChanges, Query, QueryError, ReadError, Relation, Results, Rltc, Selection, Semantics,
-    SimulationError, Source, State, StateKind, Step, StepKind, Switch, SynthesisError, Tally, Time,
-    Timeout, Tolerance, Tracker, Transition, Violation, Witness, read, references, to_ltc,
-    workflows,
+    Engine, Estimate, Event, EventInfo, Experiment, Format, ImportOptions, Limit, Limits, Model,
+    Node, Options, ParseCostError, ParseTimeError, PlanError, Planner, Position, Progress,
+    Provider, ProviderChanges, Query, QueryError, ReadError, Relation, Results, Rltc, Selection,
+    Semantics, SimulationError, Source, State, StateKind, Step, StepKind, Switch, SynthesisError,
+    Tally, Time, Timeout, Tolerance, Tracker, Transition, Violation, Witness, read, references,
+    to_ltc, workflows,
 };

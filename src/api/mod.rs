@@ -26,5 +26,5 @@ pub(crate) use wire::convert::{
 };
 pub(crate) use wire::error::ApiError;
 pub(crate) use wire::limits::{
-    MAX_FILE_BYTES, MAX_PROVIDERS, MAX_REQUEST_MIB, MAX_SEARCH_TIME, search_time,
+    MAX_FILE_BYTES, MAX_PROVIDERS, MAX_REQUEST_MIB, MAX_SEARCH_TIME, ensure_files_fit, search_time,
 };

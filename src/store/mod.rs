@@ -18,9 +18,10 @@ use uuid::Uuid;
 pub(crate) use driver::Migrated;
 pub(crate) use location::shown;
 pub(crate) use records::{
-    AnalysisKey, AnalysisRecord, ExpectedLatest, Failure, FailureKind, Job, JobState, Lease,
-    ModelRecord, OtherProviders, Outcome, ProviderFilter, ProviderRecord, ProvidersPut, QueueDepth,
-    Summary, Upload, Uploaded, Version, VersionChoice, VersionId,
+    AnalysisKey, AnalysisRecord, DeadlineOrigin, ExpectedLatest, Failure, FailureKind, Job,
+    JobState, Lease, ModelRecord, OtherFile, OtherProviders, Outcome, ProviderFilter,
+    ProviderRecord, ProvidersPut, QueueDepth, Sources, Summary, Upload, Uploaded, Version,
+    VersionChoice, VersionId,
 };
 
 #[cfg(test)]
@@ -111,7 +112,7 @@ pub(crate) trait Store: Send + Sync {
     async fn version(&self, model: &str, which: &VersionChoice) -> Result<Option<Version>>;
 
     /// The uploaded bytes.
-    async fn source(&self, version: VersionId) -> Result<Option<Vec<u8>>>;
+    async fn sources(&self, version: VersionId) -> Result<Option<Sources>>;
 
     /// The models whose names come after `after`, in byte order.
     async fn models(&self, after: &str, limit: usize) -> Result<Vec<ModelRecord>>;

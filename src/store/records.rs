@@ -86,6 +86,41 @@ impl AnalysisKey {
     }
 }
 
+/// A file's own deadline, and where it comes from. The field names are stored.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct DeadlineOrigin {
+    deadline_ns: u64,
+    phrase: String,
+}
+
+impl DeadlineOrigin {
+    pub(crate) fn new(deadline: Time, phrase: String) -> Self {
+        Self { deadline_ns: deadline.as_nanos(), phrase }
+    }
+
+    /// The phrase, unless `key` has another deadline.
+    pub(crate) fn under(origin: Option<&Self>, key: &AnalysisKey) -> Option<String> {
+        origin.filter(|it| it.deadline_ns == key.deadline.as_nanos()).map(|it| it.phrase.clone())
+    }
+}
+
+/// What is known of one of a version's other files without loading it. The field names are stored.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct OtherFile {
+    pub name: String,
+    pub size: usize,
+    /// In hexadecimal.
+    pub sha256: String,
+}
+
+/// The bytes of a version's files.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Sources {
+    pub main: Vec<u8>,
+    pub others: Vec<(String, Vec<u8>)>,
+}
+
 /// A valid file, and the analysis to make of it.
 #[derive(Clone, Debug)]
 pub(crate) struct Upload {
@@ -96,6 +131,9 @@ pub(crate) struct Upload {
     /// The digest of `source`, in hexadecimal.
     pub sha256: String,
     pub import_options: ImportOptions,
+    /// One for each of `import_options.files`, in the same order.
+    pub files: Vec<OtherFile>,
+    pub deadline_origin: Option<DeadlineOrigin>,
     pub key: AnalysisKey,
     pub expected_latest: ExpectedLatest,
 }
@@ -141,10 +179,20 @@ pub(crate) struct Version {
     pub file_name: String,
     pub size: i32,
     pub sha256: String,
+    /// Without `files`.
     pub import_options: ImportOptions,
+    pub files: Vec<OtherFile>,
+    pub deadline_origin: Option<DeadlineOrigin>,
     /// What the upload that created the version asked for.
     pub default_key: AnalysisKey,
     pub created_at: SystemTime,
+}
+
+impl Version {
+    /// The size of all its files.
+    pub(crate) fn total_size(&self) -> usize {
+        self.files.iter().fold(self.size as usize, |sum, file| sum.saturating_add(file.size))
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -154,6 +202,8 @@ pub(crate) struct AnalysisRecord {
     pub model: String,
     pub version: i32,
     pub key: AnalysisKey,
+    /// Where the deadline of `key` comes from.
+    pub deadline_origin: Option<String>,
     pub state: JobState,
     /// It is queued because an older revision made its result, and waits behind every job.
     pub is_outdated: bool,

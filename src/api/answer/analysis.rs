@@ -13,6 +13,7 @@ pub(crate) struct NamedAnalysis {
     pub(crate) model: String,
     pub(crate) version: i32,
     pub(crate) id: String,
+    pub(crate) deadline_origin: Option<String>,
     pub(crate) analysis: Analysis,
 }
 

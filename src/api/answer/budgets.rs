@@ -90,6 +90,7 @@ impl NamedAnalysis {
             exact: inexact_reasons.is_empty(),
             inexact_reasons,
             options: Some(options_in_force(&self.analysis)),
+            deadline_origin: self.deadline_origin.clone(),
             timeouts: timeouts.flatten().map(listed),
         })
     }

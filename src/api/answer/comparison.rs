@@ -48,7 +48,7 @@ pub(crate) struct Side {
 #[derive(Clone)]
 pub(crate) enum Content {
     /// A stored result.
-    Encoded { id: String, bytes: Vec<u8> },
+    Encoded { id: String, bytes: Vec<u8>, deadline_origin: Option<String> },
     /// A workflow that is yet to be analysed.
     File(WorkflowFile),
 }
@@ -80,7 +80,7 @@ impl Side {
     /// The services that the workflow calls. This runs no solver.
     pub(crate) fn services(&self) -> Result<Vec<String>> {
         Ok(match &self.content {
-            Content::Encoded { id, bytes } => decode(id, bytes)?.services().to_vec(),
+            Content::Encoded { id, bytes, .. } => decode(id, bytes)?.services().to_vec(),
             Content::File(file) => {
                 read(file.clone())?.source.model.services().into_iter().map(String::from).collect()
             }
@@ -103,8 +103,9 @@ impl Side {
     fn analysed(self, until: EndTime) -> Result<NamedAnalysis> {
         let Self { mut model, version, content } = self;
         let parsed = match content {
-            Content::Encoded { id, bytes } => {
-                return Ok(NamedAnalysis { analysis: decode(&id, &bytes)?, model, version, id });
+            Content::Encoded { id, bytes, deadline_origin } => {
+                let analysis = decode(&id, &bytes)?;
+                return Ok(NamedAnalysis { model, version, id, deadline_origin, analysis });
             }
             Content::File(file) => read(file)?,
         };
@@ -116,7 +117,8 @@ impl Side {
             error.message = format!("`{name}`: {}", error.message);
             error
         })?;
-        Ok(NamedAnalysis { model, version, id: String::new(), analysis })
+        let deadline_origin = parsed.deadline_origin();
+        Ok(NamedAnalysis { model, version, id: String::new(), deadline_origin, analysis })
     }
 }
 
@@ -230,7 +232,7 @@ fn relation(relation: Relation) -> proto::Relation {
 }
 
 fn version(
-    NamedAnalysis { model, version, id, analysis }: &NamedAnalysis,
+    NamedAnalysis { model, version, id, deadline_origin, analysis }: &NamedAnalysis,
 ) -> proto::ComparedVersion {
     let inexact_reasons = analysis.inexact();
     proto::ComparedVersion {
@@ -238,6 +240,7 @@ fn version(
         version: *version,
         analysis_id: id.clone(),
         options: Some(convert::options_in_force(analysis)),
+        deadline_origin: deadline_origin.clone(),
         exact: inexact_reasons.is_empty(),
         inexact_reasons,
     }

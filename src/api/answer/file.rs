@@ -1,14 +1,18 @@
 //! Reads the file of an upload, and analyses it where there is no server.
 
+use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use super::analysis::{NamedAnalysis, summarize};
 use crate::api::wire::convert::{self, count, duration};
-use crate::api::wire::error::Result;
-use crate::api::wire::limits::ResponseLimit;
+use crate::api::wire::error::{ApiError, Result};
+use crate::api::wire::limits::{ResponseLimit, ensure_files_fit};
 use crate::api::wire::options::{RequestedOptions, inherit};
-use crate::store::{AnalysisKey, Summary};
-use crate::{Analysis, ImportOptions, Options, Progress, Source, SynthesisError, proto};
+use crate::store::{AnalysisKey, DeadlineOrigin, Summary};
+use crate::{
+    Analysis, ImportOptions, Options, Progress, ReadError, Source, SynthesisError, proto,
+    references, workflows,
+};
 use punctual_core::internal::{assumed_under, read_for};
 
 /// A valid file, with the options of its request.
@@ -20,13 +24,38 @@ pub(crate) struct ParsedFile {
     limit: ResponseLimit,
 }
 
+/// The error for a file that cannot be read, with what a program needs to mend its request.
+fn refusal(
+    error: ReadError,
+    request: &proto::UploadModelRequest,
+    options: &ImportOptions,
+) -> ApiError {
+    let mut refusal = ApiError::from(error);
+    let names = workflows(&request.file_name, &request.source, options).unwrap_or_default();
+    if names.len() > 1 {
+        refusal = refusal.with_list("workflows", "workflow_count", &names);
+    }
+    let mut missing = references(&request.source, options);
+    let plain = |name: &'_ str| name.trim_start_matches("./").to_owned();
+    let given = BTreeSet::from_iter(options.files.iter().map(|(name, _)| plain(name)));
+    missing.retain(|name| !given.contains(&plain(name)));
+    if !missing.is_empty() {
+        refusal = refusal.with_list("missing_files", "missing_file_count", &missing);
+    }
+    refusal
+}
+
 impl ParsedFile {
     pub(crate) fn new(request: &proto::UploadModelRequest) -> Result<Self> {
         let limit = ResponseLimit::new(request.max_response_bytes)?;
         let wanted = RequestedOptions::new(request.options.as_ref())?;
+        if let Some(import) = &request.import_options {
+            ensure_files_fit(&request.source, import.files.values())?;
+        }
         let import_options = convert::import_options(request.import_options.as_ref())?;
         let mut source =
-            read_for(&request.file_name, &request.source, &import_options, wanted.deadline)?;
+            read_for(&request.file_name, &request.source, &import_options, wanted.deadline)
+                .map_err(|error| refusal(error, request, &import_options))?;
         let key = wanted.over(&source.model, source.format);
         key.adapt(&mut source.model)?;
         Analysis::ensure_defined(&source.model, &key.options())?;
@@ -37,6 +66,17 @@ impl ParsedFile {
     /// The options of its analysis. Fails if there is no deadline.
     pub(crate) fn key(&self) -> Result<AnalysisKey> {
         Ok(self.key.ok_or(SynthesisError::NoDeadline)?)
+    }
+
+    /// The file's own deadline, if the file tells where that comes from.
+    pub(crate) fn own_deadline(&self) -> Option<DeadlineOrigin> {
+        let Source { model, deadline_origin, .. } = &self.source;
+        Some(DeadlineOrigin::new(model.deadline()?, deadline_origin.clone()?))
+    }
+
+    /// Where the deadline of its analysis comes from.
+    pub(crate) fn deadline_origin(&self) -> Option<String> {
+        DeadlineOrigin::under(self.own_deadline().as_ref(), &self.key?)
     }
 
     /// Changes to the `given` options, with what they and the file leave unset as in a `stored`
@@ -76,6 +116,7 @@ impl ParsedFile {
                 column: count(column),
                 help: warning.help.clone().unwrap_or_default(),
                 rendered: warning.rendered.clone(),
+                file: warning.file.clone(),
             }
         });
         let Options { overhead, must_succeed, until_reply, .. } =
@@ -90,6 +131,8 @@ impl ParsedFile {
             assumptions: assumed_under(assumptions.clone(), overhead, must_succeed, until_reply),
             warnings: warnings.collect(),
             notes: self.source.notes(),
+            deadline_origin: self.deadline_origin(),
+            files: self.import_options.files.iter().map(|(name, _)| name.clone()).collect(),
         }
     }
 
@@ -104,6 +147,7 @@ impl ParsedFile {
             model: model.name().to_owned(),
             version: 0,
             id: String::new(),
+            deadline_origin: self.deadline_origin(),
             analysis,
         })
     }
@@ -118,6 +162,7 @@ impl ParsedFile {
         let analysis = proto::Analysis {
             model: named.model.clone(),
             options: Some(convert::options(self.key()?)),
+            deadline_origin: self.deadline_origin(),
             state: proto::analysis::State::Succeeded.into(),
             explored_states: summary.states.map_or(0, count),
             explored_transitions: summary.transitions.map_or(0, count),

@@ -13,6 +13,7 @@ impl NamedAnalysis {
             model: self.model.clone(),
             version: self.version,
             analysis_id: self.id.clone(),
+            deadline_origin: self.deadline_origin.clone(),
             ..verdict(&self.analysis, check)
         }
     }

@@ -18,7 +18,7 @@ use crate::proto::comparand::Workflow;
 use crate::proto::{
     self, CompareVersionsRequest, CompareVersionsResponse, ErrorReason, Relation, WorkflowFile,
 };
-use crate::store::{AnalysisKey, Store, Version, VersionChoice};
+use crate::store::{AnalysisKey, AnalysisRecord, Store, Version, VersionChoice};
 
 #[derive(Clone)]
 pub(super) struct Comparer {
@@ -115,17 +115,25 @@ impl Comparer {
     pub(super) async fn stored_side(&self, version: &Version, key: AnalysisKey) -> Result<Side> {
         let gone = || no_model(&version.model);
         let result = match self.store.find(version.id, &key).await? {
-            Some(record) => self.store.result(record.id).await?.map(|bytes| (record.id, bytes)),
+            Some(record) => self.store.result(record.id).await?.map(|bytes| (record, bytes)),
             None => None,
         };
         let content = match result {
-            Some((id, bytes)) => Content::Encoded { id: id.to_string(), bytes },
-            None => Content::File(WorkflowFile {
-                source: self.store.source(version.id).await?.ok_or_else(gone)?,
-                file_name: version.file_name.clone(),
-                import_options: convert::version(version.clone()).import_options,
-                options: Some(convert::options(key)),
-            }),
+            Some((AnalysisRecord { id, deadline_origin, .. }, bytes)) => {
+                Content::Encoded { id: id.to_string(), bytes, deadline_origin }
+            }
+            None => {
+                let sources = self.store.sources(version.id).await?.ok_or_else(gone)?;
+                let mut import =
+                    convert::version(version.clone()).import_options.unwrap_or_default();
+                import.files.extend(sources.others);
+                Content::File(WorkflowFile {
+                    source: sources.main,
+                    file_name: version.file_name.clone(),
+                    import_options: Some(import),
+                    options: Some(convert::options(key)),
+                })
+            }
         };
         let factor =
             if matches!(content, Content::File(_)) { FILE_FACTOR } else { ANALYSIS_FACTOR };

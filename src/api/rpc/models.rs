@@ -13,16 +13,15 @@ use crate::api::state::finder::Finder;
 use crate::api::state::memory;
 use crate::api::state::target::no_model;
 use crate::api::state::threads::Threads;
-use crate::api::wire::convert::{self, count, tag_name};
+use crate::api::wire::convert::{self, MAX_FILE_NAME_BYTES, count, tag_name};
 use crate::api::wire::error::{ApiError, Result};
 use crate::api::wire::limits::{Page, ResponseLimit, fitting};
 use crate::proto::model_service_server::ModelService;
 use crate::proto::{self, ErrorReason};
-use crate::store::{ExpectedLatest, Store, Upload, VersionChoice};
+use crate::store::{ExpectedLatest, OtherFile, Store, Upload, VersionChoice};
 use crate::worker::Pool;
 use punctual_core::internal::statements;
 
-const MAX_FILE_NAME_BYTES: usize = 4096;
 /// What a statement of a workflow takes in memory, roughly.
 const STATEMENT_BYTES: usize = 400;
 
@@ -41,6 +40,10 @@ pub(super) struct Models {
     pub max_queue: u64,
 }
 
+fn sha256(bytes: &[u8]) -> String {
+    Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
 /// Reads the file, and makes the upload unless the request only validates.
 fn prepare(mut request: proto::UploadModelRequest) -> Result<(ParsedFile, Option<Upload>)> {
     if !(request.validate_only && request.model.is_empty()) {
@@ -56,14 +59,21 @@ fn prepare(mut request: proto::UploadModelRequest) -> Result<(ParsedFile, Option
     if request.validate_only {
         return Ok((parsed, None));
     }
+    let other = |(name, bytes): &(String, Vec<u8>)| OtherFile {
+        name: name.clone(),
+        size: bytes.len(),
+        sha256: sha256(bytes),
+    };
     let upload = Upload {
         key: parsed.key()?,
         model: request.model,
         file_name: request.file_name,
         format: parsed.source.format,
-        sha256: Sha256::digest(&request.source).iter().map(|byte| format!("{byte:02x}")).collect(),
+        sha256: sha256(&request.source),
         source: request.source,
         import_options: parsed.import_options.clone(),
+        files: parsed.import_options.files.iter().map(other).collect(),
+        deadline_origin: parsed.own_deadline(),
         expected_latest: ExpectedLatest::Any,
     };
     Ok((parsed, Some(upload)))
@@ -120,15 +130,17 @@ impl Models {
         let limit = ResponseLimit::new(request.max_response_bytes)?;
         let which = convert::which(request.version, &request.tag)?;
         let version = self.finder.version(&request.model, &which).await?;
-        let source = if request.omit_source {
-            Vec::new()
-        } else {
+        let mut response = proto::GetModelVersionResponse::default();
+        if !request.omit_source {
             // The database's copy, this one, and the encoded response.
-            memory::admit(0, (version.size as usize).saturating_mul(3)).await?;
-            self.store.source(version.id).await?.ok_or_else(|| no_model(&request.model))?
-        };
-        let model_version = Some(convert::version(version));
-        limit.admit(proto::GetModelVersionResponse { model_version, source })
+            memory::admit(0, version.total_size().saturating_mul(3)).await?;
+            let sources =
+                self.store.sources(version.id).await?.ok_or_else(|| no_model(&request.model))?;
+            (response.source, response.files) =
+                (sources.main, sources.others.into_iter().collect());
+        }
+        response.model_version = Some(convert::version(version));
+        limit.admit(response)
     }
 
     async fn models(&self, request: proto::ListModelsRequest) -> Result<proto::ListModelsResponse> {

@@ -25,7 +25,7 @@ struct Kept {
 impl Kept {
     /// An analysis, and whether it had to be fetched from the parent.
     fn get(&mut self, names: AnalysisNames, parent: &Parent) -> io::Result<(&NamedAnalysis, bool)> {
-        let AnalysisNames { model, version, id } = names;
+        let AnalysisNames { model, version, id, deadline_origin } = names;
         let known = self.analyses.shift_remove(&id);
         let is_new = known.is_none();
         let entry = match known {
@@ -35,7 +35,10 @@ impl Kept {
                 let bytes = parent.receive_bytes()?;
                 let analysis = Analysis::from_bytes(&bytes).map_err(io::Error::other)?;
                 self.bytes += bytes.len();
-                (NamedAnalysis { model, version, id: id.clone(), analysis }, bytes.len())
+                (
+                    NamedAnalysis { model, version, id: id.clone(), deadline_origin, analysis },
+                    bytes.len(),
+                )
             }
         };
         while self.bytes > parent.memory_limit() / KEPT_SHARE

@@ -19,11 +19,19 @@ pub(super) struct AnalysisNames {
     pub model: String,
     pub version: i32,
     pub id: String,
+    pub deadline_origin: Option<String>,
 }
 
 impl AnalysisNames {
-    pub(super) fn of(NamedAnalysis { model, version, id, .. }: &NamedAnalysis) -> Self {
-        Self { model: model.clone(), version: *version, id: id.clone() }
+    pub(super) fn of(
+        NamedAnalysis { model, version, id, deadline_origin, .. }: &NamedAnalysis,
+    ) -> Self {
+        Self {
+            model: model.clone(),
+            version: *version,
+            id: id.clone(),
+            deadline_origin: deadline_origin.clone(),
+        }
     }
 }
 

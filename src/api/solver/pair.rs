@@ -34,6 +34,8 @@ struct SentSide {
     id: String,
     #[prost(bytes = "vec", tag = "5")]
     bytes: Vec<u8>,
+    #[prost(string, optional, tag = "6")]
+    deadline_origin: Option<String>,
 }
 
 impl Pair {
@@ -44,7 +46,9 @@ impl Pair {
         time: Duration,
     ) -> Self {
         let sides = sides.map(|Side { model, version, content }| match content {
-            Content::Encoded { id, bytes } => SentSide { model, version, file: None, id, bytes },
+            Content::Encoded { id, bytes, deadline_origin } => {
+                SentSide { model, version, file: None, id, bytes, deadline_origin }
+            }
             Content::File(file) => {
                 SentSide { model, version, file: Some(file), ..Default::default() }
             }
@@ -65,8 +69,8 @@ pub(super) fn answer(encoded: &[u8]) -> Result<Vec<u8>> {
     let time = pair.own_time();
     let sides = <[SentSide; 2]>::try_from(pair.sides);
     let sides = sides.map_err(|_| ApiError::internal("a comparison needs two sides"))?;
-    let sides = sides.map(|SentSide { model, version, file, id, bytes }| {
-        let content = file.map_or(Content::Encoded { id, bytes }, Content::File);
+    let sides = sides.map(|SentSide { model, version, file, id, bytes, deadline_origin }| {
+        let content = file.map_or(Content::Encoded { id, bytes, deadline_origin }, Content::File);
         Side { model, version, content }
     });
     Ok(comparison::compare(sides, pair.candidates, pair.request, time)?.encode_to_vec())

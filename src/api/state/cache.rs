@@ -107,14 +107,15 @@ impl AnalysisCache {
     }
 
     async fn read_result(&self, record: AnalysisRecord) -> Result<Arc<CachedAnalysis>> {
-        let AnalysisRecord { id, model, version, .. } = record;
+        let AnalysisRecord { id, model, version, deadline_origin, .. } = record;
         let Some(bytes) = self.finder.store.result(id).await? else {
             return Err(self.finder.why_no_result(id).await);
         };
         counter!("punctual_cache_loads_total").increment(1);
         let id = id.to_string();
         let load = move || {
-            let named = NamedAnalysis { analysis: decode(&id, &bytes)?, model, version, id };
+            let analysis = decode(&id, &bytes)?;
+            let named = NamedAnalysis { model, version, id, deadline_origin, analysis };
             Ok(Arc::new(CachedAnalysis { named, bytes }))
         };
         self.threads.run(load).await

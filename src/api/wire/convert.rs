@@ -7,11 +7,23 @@ use prost_types::Duration;
 
 use super::error::{ApiError, Result};
 use crate::proto::analysis::State;
-use crate::store::{AnalysisKey, AnalysisRecord, JobState, ModelRecord, Version, VersionChoice};
-use crate::{Analysis, Format, ImportOptions, Semantics, Time, proto};
+use crate::store::{
+    AnalysisKey, AnalysisRecord, DeadlineOrigin, JobState, ModelRecord, OtherFile, Version,
+    VersionChoice,
+};
+use crate::{Analysis, Engine, Format, ImportOptions, Semantics, Time, proto};
+use punctual_core::internal::quote;
 
 const NANOS_PER_SECOND: i128 = 1_000_000_000;
 const MAX_NAME_BYTES: usize = 200;
+pub(crate) const MAX_FILE_NAME_BYTES: usize = 4096;
+
+const ENGINES: [(Engine, proto::Engine); 4] = [
+    (Engine::Standard, proto::Engine::Standard),
+    (Engine::Camunda7, proto::Engine::Camunda7),
+    (Engine::Camunda8, proto::Engine::Camunda8),
+    (Engine::Flowable, proto::Engine::Flowable),
+];
 
 pub(crate) fn duration(time: Time) -> Duration {
     difference(time, Time::ZERO)
@@ -133,6 +145,28 @@ pub(crate) fn which(version: i32, tag: &str) -> Result<VersionChoice> {
     }
 }
 
+fn engine(number: i32) -> Result<Option<Engine>> {
+    match ENGINES.iter().find(|(_, it)| number == i32::from(*it)) {
+        None if number != 0 => {
+            Err(ApiError::field("import_options.engine", "is unknown to this server"))
+        }
+        known => Ok(known.map(|(engine, _)| *engine)),
+    }
+}
+
+/// Checks the name of a file that comes with a main one. It must do for a file on a client's disk.
+fn other_file_name(name: &str) -> Result<String> {
+    let problem = if name.len() > MAX_FILE_NAME_BYTES || name.contains(char::is_control) {
+        "is longer than 4,096 bytes, or contains a control character"
+    } else if name.starts_with('/') || matches!(name.rsplit('/').next(), Some("" | "." | "..")) {
+        "is not the relative path of a file"
+    } else {
+        return Ok(name.to_owned());
+    };
+    let problem = format!("has the name {}, which {problem}", quote(name));
+    Err(ApiError::field("import_options.files", problem))
+}
+
 pub(crate) fn import_options(options: Option<&proto::ImportOptions>) -> Result<ImportOptions> {
     let Some(options) = options else { return Ok(ImportOptions::default()) };
     let durations = options.durations.iter().map(|(label, limit)| {
@@ -148,6 +182,11 @@ pub(crate) fn import_options(options: Option<&proto::ImportOptions>) -> Result<I
     import.loop_bound = options.loop_bound;
     import.loop_bounds = options.loop_bounds.clone().into_iter().collect();
     import.assume_no_faults = options.assume_no_faults;
+    import.workflow = Some(options.workflow.clone()).filter(|it| !it.is_empty());
+    import.engine = engine(options.engine)?;
+    let files =
+        options.files.iter().map(|(name, bytes)| Ok((other_file_name(name)?, bytes.clone())));
+    import.files = files.collect::<Result<_>>()?;
     Ok(import)
 }
 
@@ -164,6 +203,7 @@ pub(crate) fn format(format: Format) -> proto::Format {
         Format::Ltc => proto::Format::Ltc,
         Format::Bpel => proto::Format::Bpel,
         Format::Asl => proto::Format::Asl,
+        Format::Bpmn => proto::Format::Bpmn,
         _ => proto::Format::Unspecified,
     }
 }
@@ -199,8 +239,22 @@ pub(crate) fn model(record: ModelRecord) -> proto::Model {
 }
 
 pub(crate) fn version(version: Version) -> proto::ModelVersion {
-    let ImportOptions { durations, bad, loop_bound, loop_bounds, assume_no_faults, .. } =
-        version.import_options;
+    let ImportOptions {
+        durations,
+        bad,
+        loop_bound,
+        loop_bounds,
+        assume_no_faults,
+        workflow,
+        engine,
+        ..
+    } = version.import_options;
+    let engine = ENGINES.iter().find(|(it, _)| Some(*it) == engine).map(|(_, it)| *it);
+    let file = |OtherFile { name, size, sha256 }| proto::OtherFile {
+        name,
+        size_bytes: count(size),
+        sha256,
+    };
     let durations = durations.into_iter().map(|(label, time)| (label, duration(time))).collect();
     proto::ModelVersion {
         model: version.model,
@@ -216,7 +270,15 @@ pub(crate) fn version(version: Version) -> proto::ModelVersion {
             loop_bound,
             loop_bounds: loop_bounds.into_iter().collect(),
             assume_no_faults,
+            workflow: workflow.unwrap_or_default(),
+            engine: engine.unwrap_or_default().into(),
+            files: BTreeMap::new(),
         }),
+        files: version.files.into_iter().map(file).collect(),
+        deadline_origin: DeadlineOrigin::under(
+            version.deadline_origin.as_ref(),
+            &version.default_key,
+        ),
         default_options: Some(options(version.default_key)),
         create_time: Some(version.created_at.into()),
         relation: proto::Relation::Unspecified.into(),
@@ -236,6 +298,7 @@ pub(crate) fn analysis(record: AnalysisRecord) -> proto::Analysis {
         model: record.model,
         version: record.version,
         options: Some(options(record.key)),
+        deadline_origin: record.deadline_origin,
         state: state.into(),
         explored_states: count(record.progress.states),
         explored_transitions: count(record.progress.transitions),

@@ -21,6 +21,7 @@ const RETRY_AFTER: Duration = Duration::from_millis(500);
 const MAX_MESSAGE_BYTES: usize = 1100;
 const MAX_VIOLATION_BYTES: usize = 200;
 const MAX_VIOLATIONS: usize = 5;
+const MAX_LIST_BYTES: usize = 480;
 
 pub(crate) type Result<T, E = ApiError> = std::result::Result<T, E>;
 
@@ -70,6 +71,23 @@ impl ApiError {
     pub(crate) fn with(mut self, key: &'static str, value: impl Display) -> Self {
         self.metadata.push((key.to_owned(), value.to_string()));
         self
+    }
+
+    /// Adds as many of `names` as there is room for to the metadata, as a JSON array, and their number
+    /// under `count_key`.
+    pub(crate) fn with_list(
+        self,
+        key: &'static str,
+        count_key: &'static str,
+        names: &[String],
+    ) -> Self {
+        let mut bytes = 0;
+        let quoted = names.iter().map(|name| serde_json::json!(name).to_string());
+        let listed = Vec::from_iter(quoted.take_while(|name| {
+            bytes += name.len() + 1;
+            bytes < MAX_LIST_BYTES
+        }));
+        self.with(key, format_args!("[{}]", listed.join(","))).with(count_key, names.len())
     }
 
     /// Blames a field of the request.
@@ -170,7 +188,11 @@ impl From<ReadError> for ApiError {
             Self::new(Reason::InvalidModel, &error).with("error_count", error.diagnostics.len());
         this.violations.extend(error.diagnostics.into_iter().map(|diagnostic| {
             let place = diagnostic.position.map(|(line, column)| format!("{line}:{column}: "));
-            ("source".to_owned(), place.unwrap_or_default() + &diagnostic.message)
+            let (field, file) = match diagnostic.file {
+                Some(file) => ("import_options.files", file + ":"),
+                None => ("source", String::new()),
+            };
+            (field.to_owned(), file + &place.unwrap_or_default() + &diagnostic.message)
         }));
         this
     }
@@ -254,7 +276,10 @@ mod tests {
     #[test]
     fn the_longest_status_fits_the_headers_of_default_clients() {
         let mut error = ApiError::new(Reason::InvalidModel, "订".repeat(100_000));
-        error.violations = vec![("source".into(), error.message.clone()); 100];
+        error.violations = vec![("import_options.files".into(), error.message.clone()); 100];
+        let names = vec!["订".to_owned(); 1000];
+        let error = error.with_list("workflows", "workflow_count", &names);
+        let error = error.with_list("missing_files", "missing_file_count", &names);
         let response = Status::from(error).into_http::<()>();
         // HTTP/2 counts 32 bytes more for each header.
         let size = response.headers().iter().map(|(k, v)| k.as_str().len() + v.len() + 32);

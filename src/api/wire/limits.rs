@@ -13,8 +13,10 @@ use crate::proto::{AdviceRequest, ErrorReason};
 
 const MIB: usize = 1 << 20;
 
-/// The largest file that is passed on to the readers, which have limits of their own.
+/// The most that is passed on to the readers, which have limits of their own, in all files together.
 pub(crate) const MAX_FILE_BYTES: usize = 64 * MIB;
+/// The most files that come with a main one.
+const MAX_OTHER_FILES: usize = 1000;
 /// The default limit on a request, which has room for the largest file.
 pub(crate) const MAX_REQUEST_MIB: u16 = (MAX_FILE_BYTES / MIB + 1) as u16;
 
@@ -31,6 +33,22 @@ const DEFAULT_PAGE_SIZE: usize = 100;
 const MAX_PAGE_SIZE: usize = 1000;
 
 pub(crate) const MAX_SEARCH_TIME: Duration = Duration::from_secs(600);
+
+/// Refuses `others` that are too many, or too large together with the `main` file.
+pub(crate) fn ensure_files_fit<'a>(
+    main: &[u8],
+    others: impl ExactSizeIterator<Item = &'a Vec<u8>>,
+) -> Result<()> {
+    let count = others.len();
+    let message = if count > MAX_OTHER_FILES {
+        format!("the workflow has more than {MAX_OTHER_FILES} files besides its main one")
+    } else if count > 0 && main.len() + others.map(Vec::len).sum::<usize>() > MAX_FILE_BYTES {
+        format!("the workflow's files are larger than {} MiB together", MAX_FILE_BYTES / MIB)
+    } else {
+        return Ok(());
+    };
+    Err(ApiError::new(ErrorReason::RequestTooLarge, message))
+}
 
 /// How long a comparison, or a search for providers or budgets, may take.
 pub(crate) fn search_time(given: Option<prost_types::Duration>) -> Result<Duration> {

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, ValueEnum, value_parser};
 
 use super::server::Credentials;
@@ -26,6 +27,14 @@ enum Until {
     Reply,
     /// The end of the run
     End,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Engine {
+    Standard,
+    Camunda7,
+    Camunda8,
+    Flowable,
 }
 
 #[derive(Args)]
@@ -82,6 +91,16 @@ impl Analysis {
 
 #[derive(Args, Default, PartialEq)]
 pub(in crate::cli) struct Import {
+    /// The state machine or process to read, of a file that has several
+    #[arg(long, value_name = "NAME", value_parser = NonEmptyStringValueParser::new())]
+    #[arg(help_heading = "Import")]
+    pub workflow: Option<String>,
+    /// The engine that runs a BPMN process [default: by the file's namespaces]
+    #[arg(long, help_heading = "Import")]
+    engine: Option<Engine>,
+    /// Another file that the workflow needs, such as one with a process that it calls; may repeat
+    #[arg(long, value_name = "FILE", help_heading = "Import")]
+    pub with: Vec<PathBuf>,
     /// The most passes or items of a loop that the file does not bound: N for all, LABEL=N for one; may repeat
     #[arg(long, value_name = "[LABEL=]N", value_parser = values::loop_bound)]
     #[arg(help_heading = "Import")]
@@ -96,6 +115,18 @@ pub(in crate::cli) struct Import {
     /// Mark an activity as bad: no run may ever reach it; may repeat
     #[arg(long, value_name = "LABEL", help_heading = "Import")]
     pub bad: Vec<String>,
+}
+
+impl Import {
+    pub(in crate::cli) fn engine(&self) -> proto::Engine {
+        match self.engine {
+            None => proto::Engine::Unspecified,
+            Some(Engine::Standard) => proto::Engine::Standard,
+            Some(Engine::Camunda7) => proto::Engine::Camunda7,
+            Some(Engine::Camunda8) => proto::Engine::Camunda8,
+            Some(Engine::Flowable) => proto::Engine::Flowable,
+        }
+    }
 }
 
 #[derive(Args)]
@@ -115,7 +146,7 @@ pub(in crate::cli) struct Model {
 
 #[derive(Args)]
 pub(in crate::cli) struct File {
-    /// A workflow in .ltc, WS-BPEL or the Amazon States Language (- for standard input)
+    /// A workflow in .ltc, BPMN, WS-BPEL or the Amazon States Language, or a deployment template (- for standard input)
     pub file: PathBuf,
     #[command(flatten)]
     pub analysis: Analysis,

@@ -15,7 +15,7 @@ use punctual_core::internal::convert;
 #[derive(Args)]
 #[command(after_help = "Example:\n  punctual convert order.bpel --deadline 5s > order.ltc")]
 pub(in crate::cli) struct Convert {
-    /// A workflow in .ltc, WS-BPEL or the Amazon States Language (- for standard input)
+    /// A workflow in .ltc, BPMN, WS-BPEL or the Amazon States Language, or a deployment template (- for standard input)
     file: PathBuf,
     /// The deadline to write, such as 3s [default: the file's]
     #[arg(long, value_name = "DURATION")]

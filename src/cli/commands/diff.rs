@@ -12,7 +12,9 @@ use crate::cli::io::client::{self, Client, MAX_RESPONSE_BYTES};
 use crate::cli::io::{csv, file, output};
 use crate::cli::render;
 use crate::proto::comparand::Workflow;
-use crate::proto::{self, CompareVersionsRequest, CompareVersionsResponse, Relation, WorkflowFile};
+use crate::proto::{
+    self, CompareVersionsRequest, CompareVersionsResponse, ErrorReason, Relation, WorkflowFile,
+};
 
 /// Tell whether a new version asks more of its services than an old one
 #[derive(Args)]
@@ -91,8 +93,11 @@ impl Diff {
             return Err(file::import_belongs_to_push());
         }
         let sides = [self.side(old)?, self.side(new)?];
-        let response =
-            Client::connect(url, &self.credentials).await?.compare(sides, request).await?;
+        let response = Client::connect(url, &self.credentials).await?.compare(sides, request).await;
+        let response = response.map_err(|refusal| match refusal.reason {
+            ErrorReason::InvalidModel if stored.len() < 2 => file::refused_only_by_server(refusal),
+            _ => refusal,
+        })?;
         let used = response.new_version.as_ref().and_then(|it| it.options);
         client::ensure_understood(self.analysis.options(), used)?;
         Ok(response)

@@ -1,8 +1,10 @@
 //! `punctual push`.
 
+use std::path::Path;
+
 use clap::Args;
 
-use crate::api::{duration, tag_name};
+use crate::api::{ParsedFile, duration, tag_name};
 use crate::cli::answer::Answer;
 use crate::cli::args::values::VersionName;
 use crate::cli::error::{Error, Result};
@@ -13,19 +15,21 @@ use crate::cli::io::{file, output};
 use crate::cli::{args, render};
 use crate::proto::comparand::Workflow;
 use crate::proto::{self, CompareVersionsRequest, WorkflowFile};
+use punctual_core::internal::is_collection;
 
 /// Upload a file as a model's next version, and wait for its analysis
 #[derive(Args)]
 #[command(after_help = "Examples:
   punctual push smis.ltc --name smis --tag live
   punctual push order.bpel --name order --deadline 5s
+  punctual push template.yaml --workflow Trip
 
 Later commands use the analysis options of the push that made the version, unless they name
 others. Exits with 1, and moves no tag, if no response times can keep the deadline.")]
 pub(in crate::cli) struct Push {
     #[command(flatten)]
     file: args::File,
-    /// The model's name [default: the file's name without its last extension]
+    /// The model's name [default: the workflow's, in a template or BPMN; otherwise the file's, without its last extension]
     #[arg(long)]
     name: Option<String>,
     /// Put this tag on the version once its analysis has succeeded; may repeat
@@ -45,19 +49,28 @@ pub(in crate::cli) struct Push {
     output: args::Json,
 }
 
+/// The workflows of one file must not become versions of one model, and most templates have the same
+/// file name.
+fn default_name(path: &Path, upload: &proto::UploadModelRequest) -> Result<String> {
+    if is_collection(&upload.source) {
+        return Ok(ParsedFile::new(upload)?.source.model.name().to_owned());
+    }
+    let stem = path.file_stem().filter(|_| !file::is_stdin(path));
+    let name = stem.map(|stem| stem.to_string_lossy().into_owned());
+    name.ok_or_else(|| Error::new("name the model with --name"))
+}
+
 pub(super) async fn run(args: Push) -> Result<Answer> {
     let args::File { file: path, analysis, import } = &args.file;
-    let stem = path.file_stem().filter(|_| !file::is_stdin(path));
-    let model = args.name.or_else(|| stem.map(|stem| stem.to_string_lossy().into_owned()));
-    let model = model.ok_or_else(|| Error::new("name the model with --name"))?;
     for tag in &args.tags {
         tag_name(tag)?;
     }
+    let upload = file::request(path, analysis.options(), import)?;
     let request = proto::UploadModelRequest {
-        model,
+        model: args.name.map_or_else(|| default_name(path, &upload), Ok)?,
         require: args.gate.require().into(),
         time_limit: args.gate.limit.time_limit.map(duration),
-        ..file::request(path, analysis.options(), import)?
+        ..upload
     };
     let client = Client::to(&args.remote).await?;
     let mut response = match file::upload(&client, request.clone()).await {

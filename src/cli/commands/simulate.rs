@@ -6,13 +6,13 @@ use clap::Args;
 use indicatif::{ProgressBar, ProgressFinish};
 use serde_json::json;
 
-use crate::api::duration;
+use crate::api::{NamedAnalysis, duration};
 use crate::cli::error::{Error, Result};
 use crate::cli::io::analysis::in_process;
 use crate::cli::io::output;
 use crate::cli::io::progress::QUIET_FOR;
 use crate::cli::{args, render};
-use crate::{Analysis, Experiment, Results, Semantics, Time};
+use crate::{Experiment, Results, Semantics, Time};
 
 /// Count the runs that backups would save when services are late
 #[derive(Args)]
@@ -85,10 +85,16 @@ pub(super) async fn run(args: Simulate) -> Result<()> {
         );
     }
     let write = if args.json { to_json } else { render::simulation };
-    output::print(write(&name, &ready.analysis, &experiment, &results))
+    output::print(write(&name, &ready, &experiment, &results))
 }
 
-fn to_json(name: &str, analysis: &Analysis, experiment: &Experiment, results: &Results) -> String {
+fn to_json(
+    name: &str,
+    named: &NamedAnalysis,
+    experiment: &Experiment,
+    results: &Results,
+) -> String {
+    let analysis = &named.analysis;
     let mut json = json!({
         "model": name,
         "semantics": match analysis.semantics() {
@@ -112,6 +118,9 @@ fn to_json(name: &str, analysis: &Analysis, experiment: &Experiment, results: &R
         "microsecondsPerCheck": results.microseconds_each(results.checks),
         "microsecondsPerRound": results.microseconds_each(experiment.rounds.into()),
     });
+    if let Some(origin) = &named.deadline_origin {
+        json["deadlineOrigin"] = origin.as_str().into();
+    }
     for (kind, tally) in
         [("With", results.with_adaptation), ("Without", results.without_adaptation)]
     {

@@ -96,10 +96,11 @@ pub(super) async fn download_version(
     let keeps_limit = wanted.max_states == 0 && semantics == pushed.semantics;
     let counted =
         if wanted.failures.is_some() || wanted.unlimited_failures { wanted } else { pushed };
+    let import = version.import_options.unwrap_or_default();
     let upload = UploadModelRequest {
         source: response.source,
         file_name: version.file_name,
-        import_options: version.import_options,
+        import_options: Some(proto::ImportOptions { files: response.files, ..import }),
         options: Some(AnalysisOptions {
             semantics,
             deadline: wanted.deadline.or(pushed.deadline),

@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use super::client::{Client, MAX_RESPONSE_BYTES};
-use super::output;
+use super::{other_files, output};
 use crate::api::{MAX_FILE_BYTES, ParsedFile};
 use crate::cli::args::{self, values};
 use crate::cli::error::{Error, Result};
@@ -55,6 +55,7 @@ pub(in crate::cli) fn load(path: &Path) -> Result<(String, Vec<u8>)> {
     Ok((name, bytes))
 }
 
+/// The options without their files, which depend on the main one.
 pub(in crate::cli) fn import_options(import: &args::Import) -> Result<proto::ImportOptions> {
     let durations = values::joined("--duration", &import.duration)?;
     let mut bounds = BTreeMap::new();
@@ -70,17 +71,22 @@ pub(in crate::cli) fn import_options(import: &args::Import) -> Result<proto::Imp
         loop_bound: bounds.get(&None).copied(),
         loop_bounds: bounds.into_iter().filter_map(|(label, n)| Some((label?, n))).collect(),
         assume_no_faults: import.assume_no_faults,
+        workflow: import.workflow.clone().unwrap_or_default(),
+        engine: import.engine().into(),
+        files: BTreeMap::new(),
     })
 }
 
-/// The request that uploads a file. The caller adds the model's name.
+/// The request that uploads a file, with the others that it needs. The caller adds the model's name.
 pub(in crate::cli) fn request(
     path: &Path,
     options: proto::AnalysisOptions,
     import: &args::Import,
 ) -> Result<UploadModelRequest> {
-    let import_options = import_options(import)?;
+    let mut import_options = import_options(import)?;
     let (file_name, source) = load(path)?;
+    import_options.files =
+        other_files::load(path, &source, import.workflow.as_deref(), &import.with)?;
     Ok(UploadModelRequest {
         source,
         file_name,
@@ -100,15 +106,34 @@ pub(in crate::cli) fn read(request: &UploadModelRequest) -> Result<ParsedFile> {
     Ok(parsed)
 }
 
+/// Whether a request has import options that a server of an earlier release would ignore.
+fn has_newer_options(request: &UploadModelRequest) -> bool {
+    let options = request.import_options.as_ref();
+    options.is_some_and(|it| !it.workflow.is_empty() || it.engine != 0 || !it.files.is_empty())
+}
+
+/// Explains why a server has refused a file that this process can read.
+pub(in crate::cli) fn refused_only_by_server(refusal: Error) -> Error {
+    let help = "help: this command line can read the file, so the server is probably of an earlier release: upgrade it";
+    Error { message: format!("{}\n{help}", refusal.message.trim_end()), ..refusal }
+}
+
 /// Has a server read a file, and shows its warnings.
 pub(in crate::cli) async fn upload(
     client: &Client,
     request: UploadModelRequest,
 ) -> Result<UploadModelResponse> {
+    // An earlier release refuses templates and BPMN, but would accept any other file even if these
+    // options do not fit it. This also keeps the files from being sent in vain.
+    if has_newer_options(&request) {
+        ParsedFile::new(&request)?;
+    }
     let response = client.response(client.models().upload_model(request.clone()).await);
     let response = response.map_err(|refusal| match refusal.reason {
         // The server's answer has room for the first errors only; reading the file here finds all.
-        ErrorReason::InvalidModel => ParsedFile::new(&request).err().map_or(refusal, Error::from),
+        ErrorReason::InvalidModel => {
+            ParsedFile::new(&request).map_or_else(Error::from, |_| refused_only_by_server(refusal))
+        }
         _ => refusal,
     })?;
     for warning in response.outline.iter().flat_map(|outline| &outline.warnings) {

@@ -8,7 +8,7 @@ use crate::cli::render::Uncounted;
 use crate::proto::{self, CheckSatRequest, CheckSatResponse, Semantics, Verdict};
 use crate::{Format, Time};
 
-/// A larger stored file is not fetched just for the figure.
+/// A larger stored version is not fetched just for the figure.
 const MAX_FETCHED_BYTES: i32 = 1 << 20;
 
 /// `None` unless `response` is such a verdict.
@@ -34,7 +34,8 @@ pub(in crate::cli) async fn uncounted(
             if stored.format() == proto::Format::Ltc {
                 return None;
             }
-            match stored.size_bytes {
+            let sizes = stored.files.iter().map(|file| file.size_bytes);
+            match sizes.fold(stored.size_bytes, i32::saturating_add) {
                 ..=MAX_FETCHED_BYTES => most_for_stored(client, name, options, request).await,
                 _ => None,
             }

@@ -2,7 +2,7 @@
 
 use super::advice::add_advice;
 use super::failures::{Uncounted, add_failures, add_timeouts, add_uncounted};
-use super::layout::{self, Facts, counted, model, names, span, table};
+use super::layout::{self, Facts, counted, model, names, span, table, traced};
 use super::path::critical_path;
 use crate::proto::{self, StateKind};
 
@@ -39,11 +39,15 @@ fn add_constraint(facts: &mut Facts, key: &str, constraint: Option<&proto::Const
 
 pub(in crate::cli) fn outline(response: &proto::UploadModelResponse) -> String {
     let Some(outline) = &response.outline else { return String::new() };
-    let deadline = outline.deadline.map_or("none: an analysis needs --deadline".to_owned(), span);
+    let deadline = match outline.deadline_origin.as_deref() {
+        None => outline.deadline.map_or("none: an analysis needs --deadline".to_owned(), span),
+        origin => traced(outline.deadline, origin),
+    };
     let events = outline.events.iter().map(|event| [event.name.clone(), event.meaning.clone()]);
     let mut facts = Facts::default();
     facts
         .add("Workflow", format!("{} ({})", outline.workflow, layout::format(outline.format())))
+        .add("Other files", names(&outline.files))
         .add("Deadline", deadline)
         .add("Services", list(&outline.services))
         .add("Parameters", list(&outline.parameters))
@@ -51,6 +55,10 @@ pub(in crate::cli) fn outline(response: &proto::UploadModelResponse) -> String {
         .add("Assumed", outline.assumptions.join("\n"))
         .add("Notes", outline.notes.join("\n"));
     facts.0
+}
+
+pub(super) fn deadline_of(analysis: &proto::Analysis) -> String {
+    traced(analysis.options.and_then(|it| it.deadline), analysis.deadline_origin.as_deref())
 }
 
 pub(in crate::cli) fn synthesis(response: &proto::GetAnalysisResponse) -> String {
@@ -63,6 +71,7 @@ pub(in crate::cli) fn synthesis(response: &proto::GetAnalysisResponse) -> String
     let mut facts = Facts::default();
     facts
         .add("Model", format!("{name} ({})", layout::options(analysis.options)))
+        .add("Deadline", deadline_of(&analysis))
         .add("Parameters", abridged(&list(&response.parameters), "--json"))
         .add("States", size)
         .add("Exact", exactness(&response.inexact_reasons))
@@ -143,6 +152,7 @@ pub(in crate::cli) fn check(
         .add("Verdict", if satisfied { "SATISFIED" } else { "VIOLATED" })
         .add("Reason", &response.reason)
         .add("Model", checked_model(response))
+        .add("Deadline", traced(response.deadline, response.deadline_origin.as_deref()))
         .add("State", format!("{}, {elapsed} elapsed", response.state_id));
     add_timing(&mut facts, response, full);
     response.advice.iter().for_each(|advice| add_advice(&mut facts, advice));

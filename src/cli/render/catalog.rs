@@ -1,9 +1,12 @@
 //! What a server stores.
 
 use std::iter::once;
+use std::path::PathBuf;
 
+use super::answers::deadline_of;
+use super::arguments::arguments;
 use super::comparison::relation;
-use super::layout::{self, Facts, counted, model, table, timestamp};
+use super::layout::{self, Facts, counted, model, names, origin_heading, table, timestamp};
 use crate::proto::{self, analysis::State};
 use crate::store::archive::Counts;
 
@@ -18,7 +21,7 @@ fn add_analysis(facts: &mut Facts, analysis: Option<&proto::Analysis>) {
         State::Unspecified => "in an unknown state",
     };
     facts.add("Analysis", format!("{state} ({})", layout::options(analysis.options)));
-    facts.add("Id", &analysis.id);
+    facts.add("Deadline", deadline_of(analysis)).add("Id", &analysis.id);
 }
 
 pub(in crate::cli) fn upload(
@@ -40,8 +43,21 @@ pub(in crate::cli) fn upload(
     facts.add("Tagged", tags.join(", "));
     add_analysis(&mut facts, response.analysis.as_ref());
     if let Some(outline) = &response.outline {
-        facts.add("Assumed", outline.assumptions.join("\n"));
+        facts
+            .add("Other files", names(&outline.files))
+            .add("Assumed", outline.assumptions.join("\n"));
     }
+    facts.0
+}
+
+/// A version whose files were written to `paths`, the main one first.
+pub(in crate::cli) fn pulled(version: &proto::ModelVersion, paths: &[PathBuf]) -> String {
+    let paths = Vec::from_iter(paths.iter().map(|it| it.to_string_lossy().into_owned()));
+    let mut facts = Facts::default();
+    facts
+        .add("Model", model(&version.model, version.version))
+        .add("Files", table(paths.iter().map(|path| [path.clone()])))
+        .add("Read it with", format!("punctual validate {}", arguments(version, &paths).join(" ")));
     facts.0
 }
 
@@ -66,7 +82,9 @@ pub(in crate::cli) fn models(response: &proto::ListModelsResponse) -> String {
 }
 
 pub(in crate::cli) fn versions(versions: &[proto::ModelVersion]) -> String {
-    let header = ["VERSION", "CREATED", "FORMAT", "SHA-256", "ANALYSIS", "TAGS"].map(String::from);
+    let header =
+        ["VERSION", "CREATED", "FORMAT", "SHA-256", "ANALYSIS", "TAGS", origin_heading(versions)]
+            .map(String::from);
     let rows = versions.iter().map(|version| {
         [
             model(&version.model, version.version),
@@ -75,6 +93,7 @@ pub(in crate::cli) fn versions(versions: &[proto::ModelVersion]) -> String {
             version.sha256.chars().take(12).collect(),
             layout::options(version.default_options),
             version.tags.join(", "),
+            version.deadline_origin().to_owned(),
         ]
     });
     table(once(header).chain(rows))

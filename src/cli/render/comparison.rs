@@ -2,7 +2,7 @@
 
 use std::iter::once;
 
-use super::layout::{self, Facts, model, names, span, table, timestamp};
+use super::layout::{self, Facts, model, names, origin_heading, span, table, timestamp};
 use super::plans::rejection;
 use crate::proto::{self, Relation};
 use punctual_core::internal::name_word;
@@ -37,7 +37,9 @@ fn version(version: Option<&proto::ComparedVersion>) -> String {
     let Some(version) = version else { return String::new() };
     let name = model(&version.model, version.version);
     let reasons = version.inexact_reasons.iter().map(|reason| format!("\nnot exact: {reason}"));
-    format!("{name} ({}){}", layout::options(version.options), String::from_iter(reasons))
+    let origin = version.deadline_origin.iter().map(|origin| format!("\ndeadline: {origin}"));
+    let lines = String::from_iter(origin.chain(reasons));
+    format!("{name} ({}){lines}", layout::options(version.options))
 }
 
 fn differing_options(response: &proto::CompareVersionsResponse) -> &'static str {
@@ -106,7 +108,8 @@ pub(in crate::cli) fn comparison(response: &proto::CompareVersionsResponse) -> S
 }
 
 pub(in crate::cli) fn history(versions: &[proto::ModelVersion]) -> String {
-    let header = ["VERSION", "CREATED", "RELATION", "ANALYSIS", "TAGS"].map(String::from);
+    let header = ["VERSION", "CREATED", "RELATION", "ANALYSIS", "TAGS", origin_heading(versions)]
+        .map(String::from);
     let rows = versions.iter().map(|version| {
         [
             model(&version.model, version.version),
@@ -114,6 +117,7 @@ pub(in crate::cli) fn history(versions: &[proto::ModelVersion]) -> String {
             if version.version == 1 { "first" } else { relation(version.relation()) }.to_owned(),
             layout::options(version.default_options),
             version.tags.join(", "),
+            version.deadline_origin().to_owned(),
         ]
     });
     table(once(header).chain(rows))

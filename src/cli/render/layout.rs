@@ -90,6 +90,7 @@ pub(super) fn format(format: proto::Format) -> &'static str {
         proto::Format::Ltc => "ltc",
         proto::Format::Bpel => "WS-BPEL",
         proto::Format::Asl => "Step Functions",
+        proto::Format::Bpmn => "BPMN",
         proto::Format::Unspecified => "unknown",
     }
 }
@@ -107,6 +108,17 @@ pub(in crate::cli) fn options(options: Option<proto::AnalysisOptions>) -> String
     let deadline = span(options.deadline.unwrap_or_default());
     let basics = format!("{}, deadline {deadline}", semantics(options.semantics()));
     Vec::from_iter(once(basics).chain(terms(options))).join(", ")
+}
+
+/// A deadline with its origin, to stand on a line of its own. Empty if it has no origin.
+pub(super) fn traced(deadline: Option<Duration>, origin: Option<&str>) -> String {
+    let known = deadline.zip(origin);
+    known.map(|(deadline, origin)| format!("{} ({origin})", span(deadline))).unwrap_or_default()
+}
+
+/// The heading of a last column with the origins of deadlines. Empty if no version has one.
+pub(super) fn origin_heading(versions: &[proto::ModelVersion]) -> &'static str {
+    if versions.iter().any(|it| it.deadline_origin.is_some()) { "DEADLINE FROM" } else { "" }
 }
 
 /// The options on failures, success and the engine's time, as far as they are not the default.

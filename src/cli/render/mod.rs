@@ -2,6 +2,7 @@
 
 mod advice;
 mod answers;
+mod arguments;
 mod catalog;
 mod comparison;
 mod failures;
@@ -14,7 +15,7 @@ mod plans;
 mod simulation;
 
 pub(super) use answers::{check, outline, rltc, script, states, synthesis};
-pub(super) use catalog::{archived, cancellation, deletion, models, upload, versions};
+pub(super) use catalog::{archived, cancellation, deletion, models, pulled, upload, versions};
 pub(super) use comparison::{comparison, history};
 pub(super) use failures::Uncounted;
 pub(super) use graph::{dot, mermaid};

@@ -4,7 +4,7 @@ use std::iter::once;
 
 use super::answers::{add_timing, checked_model, exactness};
 use super::failures::add_timeouts;
-use super::layout::{Facts, counted, model_under, span, table};
+use super::layout::{Facts, counted, model_under, span, table, traced};
 use crate::proto::{self, BudgetMode, budget, rejection};
 use punctual_core::internal::table::labels_text;
 
@@ -52,6 +52,13 @@ pub(in crate::cli) fn admissible(response: &proto::ListAdmissibleProvidersRespon
     let mut facts = Facts::default();
     facts
         .add("Model", model_under(&response.model, response.version, response.options))
+        .add(
+            "Deadline",
+            traced(
+                response.options.and_then(|it| it.deadline),
+                response.deadline_origin.as_deref(),
+            ),
+        )
         .add("Exact", exactness(&response.inexact_reasons))
         .add("Admissible", admissible)
         .add("Rejected", table(response.rejected.iter().map(rejection)));
@@ -72,6 +79,7 @@ pub(in crate::cli) fn selection(response: &proto::SelectProvidersResponse, full:
     facts
         .add("Selection", selection_outcome(response))
         .add("Model", checked_model(&check))
+        .add("Deadline", traced(check.deadline, check.deadline_origin.as_deref()))
         .add("Total cost", response.total_cost())
         .add("Choices", offers(&response.choices))
         .add("Fastest", offers(&response.fastest))
@@ -115,6 +123,13 @@ pub(in crate::cli) fn budgets(response: &proto::GetBudgetsResponse) -> String {
     let mut facts = Facts::default();
     facts
         .add("Model", model_under(&response.model, response.version, response.options))
+        .add(
+            "Deadline",
+            traced(
+                response.options.and_then(|it| it.deadline),
+                response.deadline_origin.as_deref(),
+            ),
+        )
         .add("Exact", exactness(&response.inexact_reasons))
         .add("Meaning", meaning)
         .add("Budgets", table(response.budgets.iter().map(budget)));

@@ -1,8 +1,8 @@
 //! The results of `simulate`.
 
 use super::layout::{self, Facts};
-use crate::api::options_in_force;
-use crate::{Analysis, Estimate, Experiment, Results, Tally};
+use crate::api::{NamedAnalysis, duration, options_in_force};
+use crate::{Estimate, Experiment, Results, Tally};
 
 fn estimate(Estimate { percent, low, high }: Estimate) -> String {
     format!("{percent:.2}% (95% interval {low:.2} to {high:.2})")
@@ -19,7 +19,7 @@ fn tally(tally: &Tally) -> String {
 
 pub(in crate::cli) fn simulation(
     name: &str,
-    analysis: &Analysis,
+    NamedAnalysis { analysis, deadline_origin, .. }: &NamedAnalysis,
     Experiment { conformance, exceed, rounds, seed, .. }: &Experiment,
     results: &Results,
 ) -> String {
@@ -30,6 +30,10 @@ pub(in crate::cli) fn simulation(
     let mut facts = Facts::default();
     facts
         .add("Model", format!("{name} ({options})"))
+        .add(
+            "Deadline",
+            layout::traced(Some(duration(analysis.deadline())), deadline_origin.as_deref()),
+        )
         .add(
             "Rounds",
             format!("{rounds} (conformance {conformance}, exceed {exceed}, seed {seed})"),

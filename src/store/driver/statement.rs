@@ -43,6 +43,7 @@ macro_rules! values_from {
 values_from! {
     i64: |it| Self::Integer(Some(it));
     i32: |it| i64::from(it).into();
+    &'a [u8]: |it| Self::Bytes(it.into());
     u32: |it| i64::from(it).into();
     usize: |it| i64::try_from(it).unwrap_or(i64::MAX).into();
     VersionId: |it| it.0.into();

@@ -9,10 +9,11 @@ use std::time::Duration;
 
 use uuid::Uuid;
 
-use super::{revisions, rows};
+use super::revisions;
+use super::rows::{self, SOURCES};
 use crate::Progress;
 use crate::store::driver::{Dialect, Link, Lock, Row, sql};
-use crate::store::encoding::{decode_import, encode, encode_key};
+use crate::store::encoding::{encode, encode_key};
 use crate::store::{
     AnalysisKey, AnalysisRecord, Failure, FailureKind, Job, Lease, MAX_ATTEMPTS, Outcome,
     QueueDepth, REVISION, Result, StoreError, VersionId,
@@ -119,19 +120,17 @@ pub(super) async fn claim(
 /// What the worker needs, or `None` if the model has been deleted since the claim.
 pub(super) async fn read_job(db: &mut Link, claim: &Claim) -> Result<Option<Job>> {
     let Some(analysis) = rows::analysis_by_id(db, claim.id).await? else { return Ok(None) };
-    let select = sql!(
-        "SELECT file_name, import_options, bytes
-         FROM versions JOIN sources ON version_id = id WHERE id = $1",
-        analysis.version_id,
-    );
+    let select = sql!("{SOURCES}", analysis.version_id);
     let read = |row: &Row| {
+        let (sources, mut import_options) = rows::sources(row)?;
+        import_options.files = sources.others;
         Ok(Job {
             lease: claim.lease,
             attempt: claim.attempt,
             analysis: analysis.clone(),
             file_name: row.get("file_name")?,
-            source: row.get("bytes")?,
-            import_options: decode_import(row.get("import_options")?)?,
+            source: sources.main,
+            import_options,
         })
     };
     db.optional(select.large(), read).await

@@ -11,12 +11,13 @@ use std::time::Duration;
 use async_trait::async_trait;
 use uuid::Uuid;
 
+use self::rows::SOURCES;
 use super::driver::{Database, Lane, Link, sql};
 use super::encoding::decode;
 use super::{
     AnalysisKey, AnalysisRecord, Failure, FailureKind, Job, Lease, ModelRecord, OtherProviders,
-    Outcome, ProviderFilter, ProviderRecord, ProvidersPut, QueueDepth, REVISION, Result, Store,
-    StoreError, Summary, Upload, Uploaded, Version, VersionChoice, VersionId,
+    Outcome, ProviderFilter, ProviderRecord, ProvidersPut, QueueDepth, REVISION, Result, Sources,
+    Store, StoreError, Summary, Upload, Uploaded, Version, VersionChoice, VersionId,
 };
 use crate::Progress;
 
@@ -39,9 +40,9 @@ impl Store for Database {
         versions::find(&mut self.read().await?, model, which).await
     }
 
-    async fn source(&self, version: VersionId) -> Result<Option<Vec<u8>>> {
-        let select = sql!("SELECT bytes FROM sources WHERE version_id = $1", version);
-        self.read().await?.optional(select.large(), |row| row.get("bytes")).await
+    async fn sources(&self, version: VersionId) -> Result<Option<Sources>> {
+        let select = sql!("{SOURCES}", version);
+        self.read().await?.optional(select.large(), |row| Ok(rows::sources(row)?.0)).await
     }
 
     async fn models(&self, after: &str, limit: usize) -> Result<Vec<ModelRecord>> {

@@ -4,16 +4,17 @@ use uuid::Uuid;
 
 use crate::store::driver::{Dialect, Link, Row, sql};
 use crate::store::encoding::{
-    decode, decode_format, decode_import, decode_key, encode_key, moment, undecodable,
+    decode, decode_defaults, decode_format, decode_import, decode_key, decode_sources, encode_key,
+    moment, undecodable,
 };
 use crate::store::{
-    AnalysisKey, AnalysisRecord, JobState, ModelRecord, ProviderRecord, REVISION, Result, Version,
-    VersionId,
+    AnalysisKey, AnalysisRecord, DeadlineOrigin, JobState, ModelRecord, ProviderRecord, REVISION,
+    Result, Sources, Version, VersionId,
 };
-use crate::{Progress, Provider, Time};
+use crate::{ImportOptions, Progress, Provider, Time};
 
 /// Starts a query for the rows that [`analysis`] reads, from the table `a`.
-const ANALYSES: &str = "SELECT a.*, v.model, v.number, r.revision
+const ANALYSES: &str = "SELECT a.*, v.model, v.number, v.default_options, r.revision
     FROM analyses a JOIN versions v ON v.id = a.version_id
     LEFT JOIN results r ON r.analysis_id = a.id";
 
@@ -48,6 +49,8 @@ pub(super) fn version(row: &Row) -> Result<Version> {
     let tags = row.get::<Option<&str>>("tags")?.unwrap_or("[]");
     let mut tags: Vec<String> = serde_json::from_str(tags).map_err(undecodable)?;
     tags.sort();
+    let (import_options, files) = decode_import(row.get("import_options")?)?;
+    let (default_key, deadline_origin) = decode_defaults(row.get("default_options")?)?;
     Ok(Version {
         id: version_id(row)?,
         model: row.get("model")?,
@@ -57,10 +60,22 @@ pub(super) fn version(row: &Row) -> Result<Version> {
         file_name: row.get("file_name")?,
         size: row.number("size")?,
         sha256: row.get("sha256")?,
-        import_options: decode_import(row.get("import_options")?)?,
-        default_key: decode_key(row.get("default_options")?)?,
+        import_options,
+        files,
+        deadline_origin,
+        default_key,
         created_at: moment(row.get("created_at")?),
     })
+}
+
+/// Selects the row that [`sources`] reads, for the version `$1`.
+pub(super) const SOURCES: &str = "SELECT file_name, import_options, bytes
+    FROM versions JOIN sources ON version_id = id WHERE id = $1";
+
+/// A version's files, and its import options without them.
+pub(super) fn sources(row: &Row) -> Result<(Sources, ImportOptions)> {
+    let (options, files) = decode_import(row.get("import_options")?)?;
+    Ok((decode_sources(row.get("bytes")?, files)?, options))
 }
 
 pub(super) fn provider(row: &Row) -> Result<ProviderRecord> {
@@ -87,12 +102,15 @@ fn analysis(row: &Row) -> Result<AnalysisRecord> {
         "cancelled" => JobState::Cancelled,
         other => return Err(undecodable(format!("unknown state `{other}`"))),
     };
+    let key = decode_key(row.get("options")?)?;
+    let (_, origin) = decode_defaults(row.get("default_options")?)?;
     let record = AnalysisRecord {
         id: analysis_id(row)?,
         version_id: VersionId(row.get("version_id")?),
         model: row.get("model")?,
         version: row.number("number")?,
-        key: decode_key(row.get("options")?)?,
+        key,
+        deadline_origin: DeadlineOrigin::under(origin.as_ref(), &key),
         state,
         is_outdated: row.get::<Option<i64>>("revision")?.is_some_and(|it| it < REVISION.into()),
         progress: Progress::new(row.number("states")?, row.number("transitions")?),

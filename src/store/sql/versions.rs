@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::rows::{self, cursor};
 use crate::store::driver::{Dialect, Link, Lock, sql};
-use crate::store::encoding::{encode_format, encode_import, encode_key};
+use crate::store::encoding::{encode_defaults, encode_format, encode_import, encode_sources};
 use crate::store::{ModelRecord, Result, StoreError, Upload, Version, VersionChoice, VersionId};
 
 /// The import options of one version can be as large as a request, so a list ends at this many.
@@ -17,10 +17,10 @@ pub(super) async fn put(db: &mut Link, upload: &Upload) -> Result<(VersionId, bo
     if !upload.expected_latest.allows(latest.as_ref().map(|latest| latest.id)) {
         return Err(StoreError::Superseded);
     }
-    let import_options = encode_import(&upload.import_options)?;
+    let import_options = encode_import(&upload.import_options, &upload.files)?;
     if let Some(latest) = &latest
         && latest.sha256 == upload.sha256
-        && encode_import(&latest.import_options)? == import_options
+        && encode_import(&latest.import_options, &latest.files)? == import_options
     {
         return Ok((latest.id, false));
     }
@@ -37,11 +37,11 @@ pub(super) async fn put(db: &mut Link, upload: &Upload) -> Result<(VersionId, bo
         upload.source.len(),
         &upload.sha256,
         import_options,
-        encode_key(&upload.key)?,
+        encode_defaults(&upload.key, upload.deadline_origin.as_ref())?,
     );
     let id = db.one(insert, rows::version_id).await?;
-    db.run(sql!("INSERT INTO sources (version_id, bytes) VALUES ($1, $2)", id, &upload.source))
-        .await?;
+    let bytes = encode_sources(&upload.source, &upload.import_options.files);
+    db.run(sql!("INSERT INTO sources (version_id, bytes) VALUES ($1, $2)", id, &*bytes)).await?;
     Ok((id, true))
 }
 

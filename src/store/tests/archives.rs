@@ -41,7 +41,7 @@ async fn contents(store: &Arc<dyn Store>) -> String {
     for version in store.versions("m", i32::MAX, 9).await.unwrap() {
         let analysis = store.find(version.id, &version.default_key).await.unwrap().unwrap();
         let result = (store.summary(analysis.id).await, store.result(analysis.id).await);
-        all += &format!("{:?}", (store.source(version.id).await, version, analysis, result));
+        all += &format!("{:?}", (store.sources(version.id).await, version, analysis, result));
     }
     all
 }

@@ -8,6 +8,7 @@ macro_rules! run_on {
             an_upload_can_insist_on_what_it_follows
             large_import_options_end_a_list_early
             what_was_uploaded_comes_back
+            other_files_are_part_of_a_version
             lists_are_ordered_and_resumable
             a_tag_names_one_version_of_its_model
             deletion_leaves_nothing_and_reuses_no_id

@@ -6,7 +6,7 @@ use std::time::Duration;
 use tempfile::TempDir;
 
 use crate::store::*;
-use crate::{Format, ImportOptions, Semantics, Time};
+use crate::{Engine, Format, ImportOptions, Semantics, Time};
 
 pub(crate) const LONG: Duration = Duration::from_secs(3600);
 pub(super) const EXPIRED: Duration = Duration::ZERO;
@@ -28,6 +28,8 @@ pub(crate) fn upload(model: &str, source: &str) -> Upload {
         source: source.into(),
         sha256: source.chars().take(64).collect(),
         import_options: ImportOptions::default(),
+        files: Vec::new(),
+        deadline_origin: None,
         key: key(3000),
         expected_latest: ExpectedLatest::Any,
     }
@@ -121,9 +123,48 @@ pub(super) async fn what_was_uploaded_comes_back(store: Arc<dyn Store>) {
     let version = store.version(name, &VersionChoice::Number(1)).await.unwrap().unwrap();
     assert_eq!((version.format, version.size), (Format::Bpel, 3));
     assert_eq!(version.import_options, sent.import_options);
-    assert_eq!(store.source(version.id).await.unwrap().as_ref(), Some(&sent.source));
+    assert_eq!(store.sources(version.id).await.unwrap().unwrap().main, sent.source);
     let job = store.claim(LONG).await.unwrap().unwrap();
     assert_eq!((job.source, job.import_options), (sent.source, sent.import_options));
+}
+
+pub(super) async fn other_files_are_part_of_a_version(store: Arc<dyn Store>) {
+    let with = |others: [(&str, &str); 3]| {
+        let mut sent = upload("m", "main");
+        sent.import_options.files = others.map(|(name, text)| (name.into(), text.into())).into();
+        let file = |(name, text): (&str, &str)| OtherFile {
+            name: name.into(),
+            size: text.len(),
+            sha256: text.into(),
+        };
+        sent.files = others.map(file).into();
+        sent.deadline_origin = Some(DeadlineOrigin::new(key(3000).deadline, "line 1".into()));
+        sent
+    };
+    let is_new = async |sent: &Upload| store.upload(sent, u64::MAX).await.unwrap().created;
+    let mut sent = with([("a", "12"), ("b", ""), ("c", "3")]);
+    (sent.import_options.workflow, sent.import_options.engine) =
+        (Some("w".into()), Some(Engine::Flowable));
+    assert!(is_new(&sent).await);
+
+    let version = store.version("m", &VersionChoice::Latest).await.unwrap().unwrap();
+    assert_eq!((version.size, version.total_size(), &version.files), (4, 7, &sent.files));
+    let Sources { main, others } = store.sources(version.id).await.unwrap().unwrap();
+    assert_eq!((&main, &others), (&sent.source, &sent.import_options.files));
+    let job = store.claim(LONG).await.unwrap().unwrap();
+    assert_eq!((&job.source, &job.import_options), (&sent.source, &sent.import_options));
+    assert_eq!(job.analysis.deadline_origin.as_deref(), Some("line 1"));
+    let other_deadline = store.start(version.id, &key(1), u64::MAX).await.unwrap().unwrap();
+    assert_eq!(other_deadline.deadline_origin, None);
+
+    // The phrase names the file, and a file's name is no part of the content.
+    assert!(!is_new(&Upload { deadline_origin: None, ..sent.clone() }).await);
+    sent.import_options.engine = None;
+    assert!(is_new(&sent).await);
+    sent.import_options.workflow = None;
+    assert!(is_new(&sent).await);
+    assert!(is_new(&with([("a", "1"), ("b", "2"), ("c", "3")])).await);
+    assert!(is_new(&with([("a", "1"), ("b", "2"), ("d", "3")])).await);
 }
 
 pub(super) async fn lists_are_ordered_and_resumable(store: Arc<dyn Store>) {
@@ -168,7 +209,7 @@ pub(super) async fn deletion_leaves_nothing_and_reuses_no_id(store: Arc<dyn Stor
     assert_eq!(store.delete("m").await.unwrap(), 2);
     assert_eq!(store.delete("m").await.unwrap(), 0);
     assert_eq!(store.result(old.id).await.unwrap(), None);
-    assert_eq!(store.source(old.version_id).await.unwrap(), None);
+    assert_eq!(store.sources(old.version_id).await.unwrap(), None);
     assert_eq!(store.start(old.version_id, &key(1), u64::MAX).await.unwrap(), None);
     assert!(store.claim(LONG).await.unwrap().is_none());
 

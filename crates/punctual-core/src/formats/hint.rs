@@ -5,7 +5,7 @@ use crate::model::problem::printable;
 
 /// A text as one word of a shell command: as it is if that is safe, and otherwise in quotes.
 /// Unprintable characters are shown as escapes, since a message must never hold them.
-fn shell_word(text: &str) -> String {
+pub fn shell_word(text: &str) -> String {
     let text = printable(text);
     // Quoting only fails on NUL, which is unprintable.
     shlex::try_quote(&text).map(Into::into).unwrap_or_default()

@@ -34,6 +34,11 @@ pub(super) fn importer(text: &str) -> Importer {
     }
 }
 
+/// Whether a file is of a kind that can hold several workflows, each under a name of its own.
+pub fn is_collection(bytes: &[u8]) -> bool {
+    matches!(importer(&decode(bytes).text), Importer::Template | Importer::Bpmn)
+}
+
 /// A part of the namespace of BPMN 2.0.
 const BPMN: &str = "omg.org/spec/BPMN/";
 
