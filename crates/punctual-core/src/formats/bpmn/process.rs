@@ -16,6 +16,8 @@ pub(super) struct Definitions {
     pub(super) engine: Engine,
     /// From an extension attribute, with its place.
     pub(super) deadline: Option<(Time, Span)>,
+    /// From extension attributes: the id of an element, its bound, and the place of that.
+    pub(super) loop_bounds: Vec<(String, u64, Span)>,
     pub(super) root: ScopeId,
     pub(super) scopes: Vec<Scope>,
     pub(super) elements: Vec<Element>,
