@@ -4,7 +4,7 @@
   description: Find timeouts, retries and deadlines that do not fit together. Builds Punctual from source.
   entry: punctual lint --skip-other-files
   language: rust
-  files: (?i)\.(ltc|bpel|asl|json|ya?ml|xml)$
+  files: (?i)\.(ltc|bpel|bpmn2?|asl|json|ya?ml|xml|template)$
   require_serial: true
 
 - id: punctual-lint-installed
@@ -12,5 +12,5 @@
   description: Find timeouts, retries and deadlines that do not fit together. Runs the punctual on the PATH.
   entry: punctual lint --skip-other-files
   language: system
-  files: (?i)\.(ltc|bpel|asl|json|ya?ml|xml)$
+  files: (?i)\.(ltc|bpel|bpmn2?|asl|json|ya?ml|xml|template)$
   require_serial: true

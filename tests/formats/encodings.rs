@@ -45,7 +45,7 @@ fn an_undeclared_code_page_is_not_guessed() {
 fn what_is_no_workflow_is_named() {
     for (bytes, cause) in [
         (&b" \n"[..], "empty"),
-        (b"PK\x03\x04\0\0", "not text"),
+        (b"\x7fELF\x02\0\0", "not text"),
         (b"\xff\xfe\0\0w\0\0\0", "UTF-32"),
         (b"\xff\xfew\0o", "not valid UTF-16LE"),
         (b"{\"StartAt\": 1}", "must have `States`"),

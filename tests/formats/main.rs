@@ -3,11 +3,13 @@
 
 mod asl;
 mod bpel;
+mod choice;
 mod cutoff;
 mod diagnostics;
 mod durations;
 mod encodings;
 mod failures;
+mod foreign;
 mod language;
 mod limits;
 mod mistakes;

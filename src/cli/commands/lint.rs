@@ -12,17 +12,18 @@ use crate::cli::answer::Answer;
 use crate::cli::args;
 use crate::cli::error::{Error, Result};
 use crate::cli::io::workflows::{self, Found};
-use crate::cli::io::{file, output};
+use crate::cli::io::{file, other_files, output};
 use crate::cli::render::lint::{self as render, Findings, Refusal};
 use crate::proto::Semantics;
 use punctual_core::internal::lint::{Linted, Rule, Settings, Severity, lint};
-use punctual_core::internal::{quote, suggestion};
+use punctual_core::internal::{listing, quote, suggestion};
 
 /// Find timeouts, retries and deadlines that do not fit together
 #[derive(Args)]
 #[command(after_help = "Examples:
   punctual lint
   punctual lint order.asl.json --deadline 29s
+  punctual lint template.yaml --workflow Order
   punctual lint workflows/ --deny warnings --allow no-timeout
 
 Exit status: 0 if all is well, 1 for a finding that is an error, 2 for a file that cannot be read.")]
@@ -72,28 +73,37 @@ pub(super) fn run(args: &Lint) -> Result<Answer> {
     let settings = settings(args)?;
     let is_text = !args.sarif && !args.output.json;
     let (mut all, mut open_labels) = (Findings::default(), BTreeSet::new());
-    for Found { name, bytes } in workflows::find(&args.paths, args.skip_other_files) {
-        let bytes = bytes.map_err(|error| Refusal::unreadable(&name, &error));
-        let linted = bytes.and_then(|bytes| {
-            lint(&name, &bytes, &settings).map_err(|error| Refusal::invalid(&name, error))
-        });
-        match linted {
-            Ok(Linted { workflows, warnings, open_labels: labels }) => {
-                open_labels.extend(labels);
-                warnings.iter().for_each(|it| output::remark(render::warning(&name, it)));
-                for mut workflow in workflows {
+    let (mut passed_over, mut unlinted) = (BTreeSet::new(), Unlinted::default());
+    for found in workflows::find(&args.paths, args.skip_other_files) {
+        let (name, known) = (found.name.clone(), all.refusals.len());
+        match lint_file(found, args, &settings) {
+            Ok(linted) => {
+                open_labels.extend(linted.open_labels);
+                passed_over.extend(linted.passed_over);
+                linted.warnings.iter().for_each(|it| output::remark(render::warning(&name, it)));
+                for mut workflow in linted.workflows {
                     workflow.findings.retain(|it| !args.allow.contains(&it.rule));
                     if is_text {
                         output::print(render::text(&name, &workflow))?;
                     }
                     all.workflows.push((name.clone(), workflow));
                 }
+                unlinted.workflows += linted.refused.len();
+                let refusal =
+                    |(workflow, error)| Refusal::invalid(&name, error).of(&name, workflow);
+                all.refusals.extend(linted.refused.into_iter().map(refusal));
             }
             Err(refusal) => {
-                output::remark(format_args!("{}\n", refusal.rendered.trim_end()));
+                unlinted.files += 1;
                 all.refusals.push(refusal);
             }
         }
+        for refusal in &all.refusals[known..] {
+            output::remark(format_args!("{}\n", refusal.rendered.trim_end()));
+        }
+    }
+    if all.workflows.is_empty() && all.refusals.is_empty() {
+        check_choice(&settings, &Vec::from_iter(passed_over))?;
     }
     output::print(match (args.sarif, args.output.json) {
         (true, _) => render::sarif(&all, &std::env::current_dir().unwrap_or_default()),
@@ -101,13 +111,39 @@ pub(super) fn run(args: &Lint) -> Result<Answer> {
         _ => render::total(&all),
     })?;
 
-    match all.refusals.len() {
-        0 => check_labels(&settings, &Vec::from_iter(open_labels))?,
-        1 => return Err(Error::new("1 file could not be linted")),
-        count => return Err(Error::new(format!("{count} files could not be linted"))),
-    }
+    unlinted.check()?;
+    check_labels(&settings, &Vec::from_iter(open_labels))?;
     let least = if args.deny.is_some() { Severity::Warning } else { Severity::Error };
-    Ok(if all.findings().any(|(_, it)| it.severity <= least) { Answer::No } else { Answer::Yes })
+    Ok(if all.findings().any(|(.., it)| it.severity <= least) { Answer::No } else { Answer::Yes })
+}
+
+fn lint_file(found: Found, args: &Lint, settings: &Settings) -> Result<Linted, Refusal> {
+    let Found { name, path, bytes } = found;
+    let bytes = bytes.map_err(|error| Refusal::unreadable(&name, &error))?;
+    let others =
+        other_files::load(&path, &bytes, args.import.workflow.as_deref(), &args.import.with);
+    let mut settings = settings.clone();
+    settings.import.files =
+        others.map_err(|error| Refusal::unreadable(&name, &error.message))?.into_iter().collect();
+    lint(&name, &bytes, &settings).map_err(|error| Refusal::invalid(&name, error))
+}
+
+/// How much could not be linted: whole files, and single workflows of other files.
+#[derive(Default)]
+struct Unlinted {
+    files: usize,
+    workflows: usize,
+}
+
+impl Unlinted {
+    fn check(&self) -> Result<()> {
+        let counts = [(self.files, "file"), (self.workflows, "workflow")].into_iter();
+        let counts = counts.filter(|it| it.0 > 0).map(|(count, noun)| render::counted(count, noun));
+        match Vec::from_iter(counts).join(" and ").as_str() {
+            "" => Ok(()),
+            counts => Err(Error::new(format!("{counts} could not be linted"))),
+        }
+    }
 }
 
 fn settings(args: &Lint) -> Result<Settings> {
@@ -127,6 +163,18 @@ fn settings(args: &Lint) -> Result<Settings> {
         overhead: read("--overhead", options.overhead)?,
         lateness: read("--lateness", options.lateness)?,
     })
+}
+
+/// Refuses a choice that has left no workflow. `known` are those that there are.
+fn check_choice(Settings { import, .. }: &Settings, known: &[String]) -> Result<()> {
+    let Some(wanted) = &import.workflow else { return Ok(()) };
+    let hint = match suggestion(wanted, known) {
+        hint if hint.is_empty() && !known.is_empty() => {
+            format!("; found {}", listing(known, "and"))
+        }
+        hint => hint,
+    };
+    Err(Error::new(format!("--workflow names {}, which no file has{hint}", quote(wanted))))
 }
 
 /// Refuses a label that no workflow has had a use for.

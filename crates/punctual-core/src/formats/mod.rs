@@ -10,6 +10,7 @@ mod convert;
 mod data;
 mod decode;
 mod defaults;
+mod foreign;
 pub(crate) mod hint;
 pub(crate) mod lenient;
 mod ltc;

@@ -1,7 +1,5 @@
 //! The way from the bytes of a file to a [`Source`], for every format.
 
-use std::path::Path;
-
 use rustc_hash::FxHashSet;
 
 use super::choice::choose;
@@ -11,7 +9,7 @@ use super::render::{Severity, render};
 use super::texts::Texts;
 use super::writer::Form;
 use super::{Draft, Format, ImportOptions, ReadError, Source};
-use super::{asl, bounds, bpel, bpmn, ltc, options, template};
+use super::{asl, bounds, bpel, bpmn, foreign, ltc, options, template};
 use crate::model::limits::FILE_BYTES;
 use crate::model::{Model, Problem, Time};
 
@@ -65,17 +63,18 @@ pub fn references(bytes: &[u8], options: &ImportOptions) -> Vec<String> {
 }
 
 /// A file that has been decoded, with those that were given along with it.
-pub(crate) struct Opened {
+pub(crate) struct Opened<'a> {
     pub(crate) texts: Texts,
+    bytes: &'a [u8],
     importer: Importer,
     /// About its encoding.
     warning: Option<Problem>,
 }
 
-impl Opened {
+impl<'a> Opened<'a> {
     pub(crate) fn new(
         file_name: &str,
-        bytes: &[u8],
+        bytes: &'a [u8],
         others: &[(String, Vec<u8>)],
     ) -> Result<Self, ReadError> {
         let decoded = decode(bytes);
@@ -84,29 +83,28 @@ impl Opened {
             let help = "the limit is for the file and those that go with it together";
             (size > FILE_BYTES.most).then(|| FILE_BYTES.exceeded().help(help))
         });
-        let problem = problem.or_else(|| {
-            let help = "a workflow is a `.ltc` file, which starts with `workflow NAME {`, WS-BPEL, \
-                        or a Step Functions state machine";
-            decoded
-                .text
-                .trim_start()
-                .is_empty()
-                .then(|| Problem::new("the file is empty").help(help))
-        });
+        let is_empty = decoded.text.trim_start().is_empty();
+        let problem = problem.or_else(|| is_empty.then(|| Problem::new("the file is empty")));
         let importer = importer(&decoded.text);
         let texts = Texts::new(file_name, decoded.text);
-        let mut file = Self { texts, importer, warning: decoded.warning };
+        let mut file = Self { texts, bytes, importer, warning: decoded.warning };
         if let Some(problem) = problem {
-            return Err(file.refuse(vec![problem]));
+            // The decoded text ends at the first bad byte.
+            let text = String::from_utf8_lossy(&bytes[..bytes.len().min(FILE_BYTES.most)]);
+            return Err(file.refuse(foreign::explain(file_name, bytes, &text, vec![problem])));
         }
-        // Only a template names its other files itself.
-        let folder = Path::new(file_name).parent().filter(|_| importer == Importer::Template);
-        file.texts = file.texts.with(folder.unwrap_or(Path::new("")), others);
+        file.texts = file.texts.with(others);
         Ok(file)
     }
 
     fn refuse(&self, problems: Vec<Problem>) -> ReadError {
         ReadError { diagnostics: render(&self.texts, Severity::Error, problems) }
+    }
+
+    /// [`Opened::refuse`] for problems that may come of its being another kind of file.
+    fn refuse_whole(&self, problems: Vec<Problem>) -> ReadError {
+        let text = self.texts.main().content;
+        self.refuse(foreign::explain(self.texts.name(), self.bytes, &text, problems))
     }
 
     /// The names of its workflows, if its format can hold several.
@@ -116,7 +114,7 @@ impl Opened {
             Importer::Bpmn => bpmn::names(&self.texts),
             Importer::Ltc | Importer::Bpel | Importer::Asl => return Ok(None),
         };
-        names.map(Some).map_err(|problems| self.refuse(problems))
+        names.map(Some).map_err(|problems| self.refuse_whole(problems))
     }
 
     pub(crate) fn read(
@@ -143,7 +141,7 @@ impl Opened {
             Importer::Template => (Format::Asl, template::import(texts, options, deadline, detail)),
             Importer::Bpmn => (Format::Bpmn, bpmn::import(texts, options)),
         };
-        let mut draft = draft.map_err(refuse)?;
+        let mut draft = draft.map_err(|problems| self.refuse_whole(problems))?;
         // The linter gives one set of options to files of every format.
         if !options.lenient {
             draft.errors.extend(self.misfits(&draft, options));
@@ -199,6 +197,11 @@ impl Opened {
             let help = "it has only one, so leave out `--workflow`";
             let choice = choose(&[&draft.workflow.name], None, options, "workflow");
             problems.extend(choice.err().map(|problem| problem.help(help)));
+            if !options.files.is_empty() {
+                let message =
+                    "--with gives other files to a template or to BPMN, but this is neither";
+                problems.push(Problem::new(message).help("leave the option out"));
+            }
         }
         problems
     }

@@ -2,6 +2,8 @@
 
 use super::after_comments;
 use super::decode::decode;
+use super::template;
+use super::texts::Texts;
 
 /// The importer that a file goes to. Whatever fits no other goes to the one that says best what is
 /// wrong with it.
@@ -51,9 +53,19 @@ fn is_template(keys: &[&str]) -> bool {
 }
 
 /// The endings that only workflows have.
-const OWN_ENDINGS: [&str; 6] = [".ltc", ".bpel", ".asl", ".asl.json", ".asl.yaml", ".asl.yml"];
+const OWN_ENDINGS: [&str; 9] = [
+    ".ltc",
+    ".bpel",
+    ".asl",
+    ".asl.json",
+    ".asl.yaml",
+    ".asl.yml",
+    ".bpmn",
+    ".bpmn2",
+    ".bpmn20.xml",
+];
 /// The endings that they share with other files.
-const SHARED_ENDINGS: [&str; 4] = [".json", ".yaml", ".yml", ".xml"];
+const SHARED_ENDINGS: [&str; 5] = [".json", ".yaml", ".yml", ".xml", ".template"];
 
 /// Whether a file is meant to be a workflow, valid or not. `None` if its name does not tell, but
 /// [`content_is_workflow`] may.
@@ -63,22 +75,53 @@ pub fn name_is_workflow(file_name: &str) -> Option<bool> {
     if has(&OWN_ENDINGS) { Some(true) } else { (!has(&SHARED_ENDINGS)).then_some(false) }
 }
 
-/// Whether JSON, YAML or XML is meant to be a workflow, valid or not. A template that holds a state
-/// machine further in is none.
+/// Whether JSON, YAML or XML is meant to be a workflow, valid or not. So is a template that declares
+/// a state machine.
 pub fn content_is_workflow(bytes: &[u8]) -> bool {
     let decoded = decode(bytes);
     // What cannot be decoded may still be a workflow, and should then be refused as one.
     let text = match decoded.error {
-        Some(_) => String::from_utf8_lossy(bytes),
-        None => decoded.text.into(),
+        Some(_) => String::from_utf8_lossy(bytes).into_owned(),
+        None => decoded.text,
     };
-    let start = after_comments(&text);
-    if start.starts_with('<') {
-        return is_process(start);
-    } else if !text.contains("StartAt") && !text.contains("States") {
+    match importer(&text) {
+        Importer::Bpmn => true,
+        Importer::Bpel => is_process(after_comments(&text)),
+        Importer::Template => {
+            mentions_machine(&text)
+                && !template::names(&Texts::new("", text)).is_ok_and(|it| it.is_empty())
+        }
+        Importer::Asl | Importer::Ltc => is_machine(&text),
+    }
+}
+
+/// Whether a text shows that it is in one of the formats, however broken it is.
+pub(super) fn is_meant_as_workflow(text: &str) -> bool {
+    let has_header = |line: &str| line.trim_start().starts_with("workflow ") && line.contains('{');
+    match importer(text) {
+        Importer::Bpmn => true,
+        Importer::Bpel => root(after_comments(text)).0 == "process",
+        Importer::Template => mentions_machine(text),
+        Importer::Asl => keys(text).iter().any(|key| ["StartAt", "States"].contains(key)),
+        Importer::Ltc => {
+            after_comments(text).split_whitespace().next() == Some("workflow")
+                || text.lines().any(has_header)
+        }
+    }
+}
+
+fn mentions_machine(template: &str) -> bool {
+    let signs = ["::StateMachine", "aws_sfn_state_machine", "stepFunctions", "stateMachineArn"];
+    signs.iter().any(|sign| template.contains(sign))
+        || (template.contains("StartAt") && keys(template).contains(&"definition"))
+}
+
+/// Whether the top level of JSON or YAML is a state machine.
+fn is_machine(text: &str) -> bool {
+    if !text.contains("StartAt") && !text.contains("States") {
         return false;
     }
-    let keys = keys(&text);
+    let keys = keys(text);
     let has_states = text.contains("Type") && (text.contains("Next") || text.contains("End"));
     match ["StartAt", "States"].map(|key| keys.contains(&key)) {
         [true, true] => true,
@@ -105,10 +148,15 @@ pub(super) fn root(mut text: &str) -> (&str, &str) {
     (name.and_then(|it| it.rsplit(':').next()).unwrap_or_default(), tag)
 }
 
-/// The outermost keys of JSON or YAML.
+/// The outermost keys of JSON or YAML. Source code with a definition in it has none.
 pub(super) fn keys(text: &str) -> Vec<&str> {
     let start = after_comments(text);
-    if start.starts_with('{') { json_keys(start) } else { yaml_keys(text) }
+    if start.starts_with('{') {
+        return json_keys(start);
+    }
+    let first = start.lines().next().unwrap_or_default();
+    let is_yaml = first.starts_with(['-', '%', '&', '!']) || first.contains(':');
+    if is_yaml { yaml_keys(text) } else { Vec::new() }
 }
 
 /// The keys of the outermost object.

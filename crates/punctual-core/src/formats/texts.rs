@@ -98,8 +98,9 @@ impl Texts {
         Self { files: vec![main], by_path: FxHashMap::default(), added: RefCell::default() }
     }
 
-    /// Adds other files, whose names are relative to `folder`.
-    pub(crate) fn with(mut self, folder: &Path, others: &[(String, Vec<u8>)]) -> Self {
+    /// Adds other files, whose names are relative to the folder of the main one.
+    pub(crate) fn with(mut self, others: &[(String, Vec<u8>)]) -> Self {
+        let folder = Path::new(self.name()).parent().map(Path::to_owned).unwrap_or_default();
         for (short_name, bytes) in others {
             let decoded = decode(bytes);
             let text = Text { start: self.end(), content: decoded.text.into() };
@@ -110,7 +111,7 @@ impl Texts {
                 },
                 _ => text.shift_problem(problem),
             });
-            let name = without_dots(&folder.join(short_name)).to_string_lossy().into_owned();
+            let name = joined(&folder, short_name).to_string_lossy().into_owned();
             self.by_path.entry(without_dots(short_name.as_ref())).or_insert(self.files.len());
             let short_name = short_name.trim_start_matches("./").to_owned();
             let line_ends = OnceCell::new();
@@ -208,6 +209,18 @@ fn last_from<T>(items: &[T], offset: usize, start: impl Fn(&T) -> usize) -> Opti
     items[..items.partition_point(|it| start(it) <= offset)].last()
 }
 
+/// The path of a file that is named from a folder, as short as their names allow.
+fn joined(folder: &Path, name: &str) -> PathBuf {
+    let mut path = without_dots(folder);
+    for part in without_dots(name.as_ref()).components() {
+        match part {
+            Component::ParentDir if path.file_name().is_some() => _ = path.pop(),
+            _ => path.push(part),
+        }
+    }
+    path
+}
+
 fn without_dots(path: &Path) -> PathBuf {
     path.components().filter(|it| *it != Component::CurDir).collect()
 }
@@ -279,7 +292,7 @@ mod tests {
     #[test]
     fn a_copy_of_another_file_is_traced_to_that_file() {
         let others = [("./flows/a.yaml".to_owned(), b"A: ${X}\r\nB: 2".to_vec())];
-        let texts = Texts::new("app/template.yaml", "X: 10".into()).with("app".as_ref(), &others);
+        let texts = Texts::new("app/template.yaml", "X: 10".into()).with(&others);
         let file = texts.file("flows/a.yaml").unwrap().unwrap().span();
         let added = texts.add(&[("A: ", file), ("10", (3..5).into()), ("\nB: 2", file)]);
         assert_eq!(origin(&texts, &added, "10"), ("template.yaml:1".into(), "10".into()));

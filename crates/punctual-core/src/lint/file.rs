@@ -6,7 +6,7 @@ use crate::formats::lenient::{Part, Terms, is_open};
 use crate::formats::texts::Texts;
 use crate::formats::{Format, Source};
 use crate::model::problem::quote;
-use crate::model::{Model, Span, Statement};
+use crate::model::{Model, Span, Statement, Time};
 
 pub(super) struct File<'a> {
     pub(super) model: &'a Model,
@@ -15,12 +15,23 @@ pub(super) struct File<'a> {
     /// All that are in effect.
     pub(super) options: &'a Options,
     texts: &'a Texts,
+    /// Whether the model's deadline comes from what lies around the workflow.
+    has_outer_deadline: bool,
 }
 
 impl<'a> File<'a> {
     pub(super) fn new(source: &'a Source, texts: &'a Texts, options: &'a Options) -> Self {
         let (model, format, terms) = (source.model.detailed(), source.format, source.terms());
-        Self { model, format, terms, options, texts }
+        let has_outer_deadline = source.deadline_origin.is_some();
+        Self { model, format, terms, options, texts, has_outer_deadline }
+    }
+
+    /// The words for having a later deadline than this one. Not every limit of an engine can be raised.
+    pub(super) fn raising(&self, deadline: Time) -> &'static str {
+        match self.has_outer_deadline && self.model.deadline() == Some(deadline) {
+            true => "change what sets the deadline",
+            false => "raise the deadline",
+        }
     }
 
     /// The state or activity that has this span, if the importer has kept it.

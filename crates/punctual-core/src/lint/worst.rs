@@ -137,7 +137,7 @@ fn exceeded(
         Some((statement, None)) => format!(", starting on line {}", file.line(statement.span)),
         None => String::new(),
     };
-    let remedy = format!("shorten the timeouts and delays{start}, or raise the deadline");
+    let remedy = format!("shorten the timeouts and delays{start}, or {}", file.raising(deadline));
     let own = file.terms.deadline_place.filter(|_| file.model.deadline() == Some(deadline));
     let span = own.or(slowest.map(|it| it.span)).unwrap_or_default();
     let severity = if failures == 0 { Severity::Error } else { Severity::Warning };

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Findings, Refusal, pretty, remedy};
+use super::{Findings, Reason, Refusal, pretty, remedy};
 use crate::api::duration;
 use crate::{Time, Tolerance};
 use punctual_core::internal::lint::{self, Summary};
@@ -20,6 +20,8 @@ struct Workflow<'a> {
     name: &'a str,
     #[serde(skip_serializing_if = "Option::is_none")]
     deadline: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    deadline_origin: Option<&'a str>,
     until_reply: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     failures: Option<u32>,
@@ -45,6 +47,8 @@ struct Finding<'a> {
     severity: &'a str,
     message: &'a str,
     remedy: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    file: Option<&'a str>,
     line: usize,
     column: usize,
 }
@@ -52,6 +56,8 @@ struct Finding<'a> {
 #[derive(Serialize)]
 struct Error<'a> {
     file: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    workflow: Option<&'a str>,
     message: &'a str,
     #[serde(skip_serializing_if = "Option::is_none")]
     line: Option<u32>,
@@ -74,6 +80,7 @@ fn workflow<'a>(file: &'a str, summary: &'a Summary) -> Workflow<'a> {
         file,
         name: &summary.name,
         deadline: seconds(summary.deadline),
+        deadline_origin: summary.deadline_origin.as_deref(),
         until_reply: summary.until_reply,
         failures: summary.failures,
         worst_case_without_failures: seconds(summary.worst_case_without_failures),
@@ -86,12 +93,13 @@ fn workflow<'a>(file: &'a str, summary: &'a Summary) -> Workflow<'a> {
 fn finding(found: &lint::Finding) -> Finding<'_> {
     let lint::Finding { rule, severity, message, region, .. } = found;
     let (rule, severity, remedy) = (rule.name(), severity.name(), remedy(found));
-    Finding { rule, severity, message, remedy, line: region.line, column: region.column }
+    let file = found.file.as_deref();
+    Finding { rule, severity, message, remedy, file, line: region.line, column: region.column }
 }
 
-fn errors(Refusal { file, reasons, .. }: &Refusal) -> impl Iterator<Item = Error<'_>> {
-    reasons.iter().map(|(message, position)| {
+fn errors(Refusal { workflow, reasons, .. }: &Refusal) -> impl Iterator<Item = Error<'_>> {
+    reasons.iter().map(|Reason { file, message, position }| {
         let (line, column) = position.unzip();
-        Error { file, message, line, column }
+        Error { file, workflow: workflow.as_deref(), message, line, column }
     })
 }

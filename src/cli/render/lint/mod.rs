@@ -4,12 +4,14 @@ mod json;
 mod sarif;
 mod text;
 
+use std::fmt::Display;
+
 pub(in crate::cli) use json::json;
 pub(in crate::cli) use sarif::sarif;
-pub(in crate::cli) use text::{text, total, warning};
+pub(in crate::cli) use text::{counted, text, total, warning};
 
 use super::layout::printable;
-use crate::ReadError;
+use crate::{Diagnostic, ReadError};
 use punctual_core::internal::lint::{Assumable, Finding, Summary};
 use punctual_core::internal::option_hint;
 
@@ -22,33 +24,59 @@ pub(in crate::cli) struct Findings {
 }
 
 impl Findings {
-    /// Every finding, behind the name of its file.
-    pub(in crate::cli) fn findings(&self) -> impl Iterator<Item = (&str, &Finding)> {
-        let workflows = self.workflows.iter();
-        workflows.flat_map(|(file, it)| it.findings.iter().map(move |it| (file.as_str(), it)))
+    /// Every finding, behind the name of its file and its workflow.
+    pub(in crate::cli) fn findings(&self) -> impl Iterator<Item = (&str, &Summary, &Finding)> {
+        self.workflows.iter().flat_map(|(file, workflow)| {
+            workflow
+                .findings
+                .iter()
+                .map(move |it| (it.file.as_deref().unwrap_or(file), workflow, it))
+        })
     }
 }
 
-/// A file that could not be linted.
+/// A file, or one of its workflows, that could not be linted.
 pub(in crate::cli) struct Refusal {
-    file: String,
-    /// Each with its line and column, if it has a place.
-    reasons: Vec<(String, Option<(u32, u32)>)>,
+    /// Unless it is the whole file.
+    workflow: Option<String>,
+    reasons: Vec<Reason>,
     /// The text for standard error.
     pub rendered: String,
 }
 
+struct Reason {
+    file: String,
+    message: String,
+    /// Its line and column.
+    position: Option<(u32, u32)>,
+}
+
 impl Refusal {
-    pub(in crate::cli) fn unreadable(file: &str, error: &std::io::Error) -> Self {
+    pub(in crate::cli) fn unreadable(file: &str, error: &dyn Display) -> Self {
         let message = format!("cannot read {file}: {error}");
         let rendered = format!("error: {}", printable(&message));
-        Self { file: file.into(), reasons: vec![(message, None)], rendered }
+        let reasons = vec![Reason { file: file.into(), message, position: None }];
+        Self { workflow: None, reasons, rendered }
     }
 
     pub(in crate::cli) fn invalid(file: &str, error: ReadError) -> Self {
         let rendered = error.to_string();
-        let reasons = error.diagnostics.into_iter().map(|it| (it.message, it.position)).collect();
-        Self { file: file.into(), reasons, rendered }
+        let reason = |it: Diagnostic| Reason {
+            file: it.file.unwrap_or_else(|| file.into()),
+            message: it.message,
+            position: it.position,
+        };
+        Self {
+            workflow: None,
+            reasons: error.diagnostics.into_iter().map(reason).collect(),
+            rendered,
+        }
+    }
+
+    /// Narrows it to one workflow of a file.
+    pub(in crate::cli) fn of(self, file: &str, workflow: String) -> Self {
+        let rendered = format!("{}\n{}", printable(&format!("{file} ({workflow})")), self.rendered);
+        Self { workflow: Some(workflow), rendered, ..self }
     }
 }
 

@@ -5,8 +5,9 @@ use std::path::{Component, Path};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 
-use super::{Findings, Refusal, pretty, remedy};
-use punctual_core::internal::lint::{Finding, Region, Rule};
+use super::{Findings, Reason, Refusal, pretty, remedy};
+use punctual_core::internal::lint::{Finding, Region, Rule, Summary};
+use punctual_core::internal::quote;
 
 const SCHEMA: &str =
     "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json";
@@ -15,8 +16,8 @@ const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'
 
 /// Files under `root` get relative URIs, which is how a repository knows them.
 pub(in crate::cli) fn sarif(all: &Findings, root: &Path) -> String {
-    let results = all.findings().map(|(file, finding)| result(&uri(file, root), finding));
-    let notifications = all.refusals.iter().flat_map(|it| notifications(&uri(&it.file, root), it));
+    let results = all.findings().map(|(file, workflow, it)| result(&uri(file, root), workflow, it));
+    let notifications = all.refusals.iter().flat_map(|it| notifications(it, root));
     let run = json!({
         "tool": { "driver": {
             "name": "Punctual",
@@ -44,21 +45,28 @@ fn rule(rule: Rule) -> Value {
     })
 }
 
-fn result(uri: &str, finding: &Finding) -> Value {
+fn result(uri: &str, workflow: &Summary, finding: &Finding) -> Value {
     let Region { line, column, end_column } = finding.region;
     let region = json!({ "startLine": line, "startColumn": column, "endLine": line, "endColumn": end_column });
+    let place =
+        json!({ "physicalLocation": { "artifactLocation": { "uri": uri }, "region": region } });
+    let mut found = finding.message.clone();
+    // The place alone does not show whose limits a definition of its own is held against.
+    if finding.file.is_some() {
+        found = format!("in {}, {found}", quote(&workflow.name));
+    }
     json!({
         "ruleId": finding.rule.name(),
         "ruleIndex": finding.rule as usize,
         "level": finding.severity.name(),
-        "message": message(&[&finding.message, &remedy(finding)]),
-        "locations": [{ "physicalLocation": { "artifactLocation": { "uri": uri }, "region": region } }],
+        "message": message(&[&found, &remedy(finding)]),
+        "locations": [place],
     })
 }
 
-fn notifications(uri: &str, refusal: &Refusal) -> Vec<Value> {
-    let notification = |(reason, position): &(String, Option<(u32, u32)>)| {
-        let mut place = json!({ "artifactLocation": { "uri": uri } });
+fn notifications(refusal: &Refusal, root: &Path) -> Vec<Value> {
+    let notification = |Reason { file, message: reason, position }: &Reason| {
+        let mut place = json!({ "artifactLocation": { "uri": uri(file, root) } });
         if let Some((line, column)) = position {
             place["region"] = json!({ "startLine": line, "startColumn": column });
         }

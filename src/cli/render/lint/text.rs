@@ -4,25 +4,25 @@ use indexmap::IndexMap;
 
 use super::{Findings, remedy};
 use crate::cli::render::layout::printable;
-use crate::{Diagnostic, Format, Time, Tolerance};
+use crate::{Diagnostic, Time, Tolerance};
 use punctual_core::internal::MAX_FAILURES;
 use punctual_core::internal::lint::{Finding, Severity, Summary};
 
 /// How many of the places that share a finding are named, besides the first.
 const NAMED: usize = 3;
 
-fn counted(count: usize, noun: &str) -> String {
+pub(in crate::cli) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 pub(in crate::cli) fn text(file: &str, workflow: &Summary) -> String {
-    // A state machine has no name of its own.
-    let mut lines = vec![match workflow.format {
-        Format::Asl => file.to_owned(),
-        _ => format!("{file} ({})", workflow.name),
+    let mut lines = vec![match workflow.is_named {
+        true => format!("{file} ({})", workflow.name),
+        false => file.to_owned(),
     }];
     let until = if workflow.until_reply { " until the reply" } else { "" };
-    lines.extend(workflow.deadline.map(|deadline| format!("  Deadline    {deadline}{until}")));
+    let origin = workflow.deadline_origin.as_ref().map_or(String::new(), |it| format!(" ({it})"));
+    lines.extend(workflow.deadline.map(|it| format!("  Deadline    {it}{until}{origin}")));
     lines.push(format!("  Worst case  {}", worst_cases(workflow)));
     let tolerated = workflow.tolerance.filter(|_| workflow.can_fail);
     lines.extend(tolerated.map(|it| format!("  Tolerance   {}", tolerance(it, workflow))));
@@ -37,6 +37,7 @@ pub(in crate::cli) fn text(file: &str, workflow: &Summary) -> String {
     groups.sort_by_cached_key(|(severity, _), _| *severity);
     for (first, others) in groups.values().filter_map(|it| it.split_first()) {
         let Finding { rule, severity, message, region, .. } = first;
+        let file = first.file.as_deref().unwrap_or(file);
         let (place, kind) = (format!("{file}:{}:{}", region.line, region.column), severity.name());
         let more = likewise(first, others);
         lines.push(format!("  {place}: {kind}[{}]: {message}{more}", rule.name()));
@@ -99,6 +100,7 @@ fn likewise(first: &Finding, others: &[&Finding]) -> String {
 
 /// A warning from reading a file, on one line.
 pub(in crate::cli) fn warning(file: &str, warning: &Diagnostic) -> String {
+    let file = warning.file.as_deref().unwrap_or(file);
     let place =
         warning.position.map_or(String::new(), |(line, column)| format!(":{line}:{column}"));
     let help = warning.help.as_ref().map_or(String::new(), |help| format!(" (help: {help})"));
@@ -108,7 +110,7 @@ pub(in crate::cli) fn warning(file: &str, warning: &Diagnostic) -> String {
 /// The last line.
 pub(in crate::cli) fn total(all: &Findings) -> String {
     let counts = [Severity::Error, Severity::Warning, Severity::Note].map(|severity| {
-        let count = all.findings().filter(|(_, it)| it.severity == severity).count();
+        let count = all.findings().filter(|(.., it)| it.severity == severity).count();
         (count > 0).then(|| counted(count, severity.name()))
     });
     let counts = Vec::from_iter(counts.into_iter().flatten());

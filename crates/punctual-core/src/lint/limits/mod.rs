@@ -36,7 +36,7 @@ pub(super) fn findings(file: &File, survey: &Survey) -> Vec<Finding> {
         let Some(limit) = survey.limit(start.scope) else { continue };
         // A later attempt that is cut short has been reported as that.
         if !rules.found.contains_key(&(Rule::AttemptCutShort, span.start)) {
-            rules.timeout(span, rules.name(call), start.at, length, limit);
+            rules.timeout(&Series::new(span, rules.name(call), start.at, limit), length);
         }
     }
     rules.found.into_values().map(|(_, finding)| finding).collect()
@@ -81,15 +81,16 @@ impl Rules<'_, '_> {
         else {
             return;
         };
-        let subject = self.file.name(statement);
+        let mut series = Series::new(span, self.file.name(statement), at, limit);
+        series.timeout_origin = part.timeout_origin.clone();
         if let Some(timeout) = part.timeout {
-            self.timeout(span, subject.clone(), at, timeout, limit);
+            self.timeout(&series, timeout);
         }
         for retrier in part.retriers.iter().filter(|it| !it.delays.is_empty()) {
-            let (span, subject) = (retrier.span, subject.clone());
-            let series = Series { span, subject, unit: ("retry", 0), at, limit };
+            (series.span, series.unit, series.timeout_origin) = (retrier.span, ("retry", 0), None);
             self.delayed(&series, Time::ZERO, &retrier.delays);
             if let Some(timeout) = part.timeout.filter(|_| retrier.takes_timeouts) {
+                series.timeout_origin = part.timeout_origin.clone();
                 self.timed_out(&series, timeout, &retrier.delays);
             }
         }
@@ -99,7 +100,7 @@ impl Rules<'_, '_> {
     fn rounds(&mut self, &Loop { start, count, round, call, timeout }: &Loop) {
         let (Some(round), Some(limit)) = (round, self.survey.limit(start.scope)) else { return };
         let (span, subject) = (start.statement.span, self.name(call));
-        let mut series = Series { span, subject, unit: ("attempt", 1), at: start.at, limit };
+        let mut series = Series::new(span, subject, start.at, limit);
         let mut delays = vec![(Time::ZERO, count.saturating_sub(1))];
         match (&start.statement.activity, call.map(|it| self.survey.calls[it].start)) {
             _ if self.file.is_open(count) => return,
@@ -153,7 +154,7 @@ impl Rules<'_, '_> {
             };
             let Timeout { start, span, length, call, repeated_by, .. } =
                 self.survey.timeouts[index];
-            let (subject, unit) = (self.name(call), ("attempt", 1));
+            let subject = self.name(call);
             if next.timeout == Some(index) {
                 let Some(repeat) = repeated_by.map(|it| &loops[it]) else { continue };
                 let limit = self.survey.limit(repeat.start.scope);
@@ -164,7 +165,7 @@ impl Rules<'_, '_> {
                 };
                 let Some(limit) = limit.filter(|it| is_counted && holds(it)) else { continue };
                 let span = repeat.start.statement.span;
-                let series = Series { span, subject, unit, at: start.at, limit };
+                let series = Series::new(span, subject, start.at, limit);
                 self.timed_out(&series, length, &[(delay, repeat.count - 1)]);
                 continue;
             }
@@ -174,7 +175,7 @@ impl Rules<'_, '_> {
             let scope = self.survey.around(scope, next.start.scope);
             let is_ahead = wait.span.start > span.start;
             let Some(limit) = self.survey.limit(scope).filter(|_| is_ahead) else { continue };
-            let mut series = Series { span: wait.span, subject, unit, at, limit };
+            let mut series = Series::new(wait.span, subject, at, limit);
             if at >= limit.expiry {
                 self.too_late(&series, before + 1);
             } else if let Some(own) = own {

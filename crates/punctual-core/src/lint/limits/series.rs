@@ -18,9 +18,16 @@ pub(super) struct Series {
     /// When the first starts at the earliest.
     pub(super) at: Time,
     pub(super) limit: Limit,
+    /// Where the timeout of each comes from, if that is another place.
+    pub(super) timeout_origin: Option<String>,
 }
 
 impl Series {
+    /// Attempts that are numbered from 1.
+    pub(super) fn new(span: Span, subject: Option<String>, at: Time, limit: Limit) -> Self {
+        Self { span, subject, unit: ("attempt", 1), at, limit, timeout_origin: None }
+    }
+
     /// The words for the one that follows `before` others.
     fn name(&self, before: u64) -> String {
         let (unit, number) = (self.unit.0, self.unit.1.saturating_add(before));
@@ -52,28 +59,29 @@ impl Rules<'_, '_> {
         let line = |span| self.file.line(span);
         match kind {
             LimitKind::Deadline | LimitKind::MachineTimeout => {
-                (format!("the deadline of {length}"), "the deadline")
+                (format!("the deadline of {length}"), self.file.raising(length))
             }
             // No other limit of a state machine holds further states.
             LimitKind::Timeout(_) if self.file.format == Format::Asl => {
                 (format!("the {length} of an Express execution"), "")
             }
             LimitKind::Timeout(span) => {
-                (format!("the limit of {length} on line {}", line(span)), "that limit")
+                (format!("the limit of {length} on line {}", line(span)), "raise that limit")
             }
             LimitKind::Branch(span) => (
                 format!("the limit of {length} that a parallel branch sets on line {}", line(span)),
-                "that limit",
+                "raise that limit",
             ),
         }
     }
 
     /// Reports a finding whose remedy is `shorten`, or else to raise the limit.
     fn add(&mut self, series: &Series, before: u64, rule: Rule, message: String, shorten: &str) {
-        let remedy = match self.words(series.limit).1 {
+        let mut remedy = match self.words(series.limit).1 {
             "" => shorten.to_owned(),
-            limit => format!("{shorten}, or raise {limit}"),
+            raise => format!("{shorten}, or {raise}"),
         };
+        remedy.extend(series.timeout_origin.iter().map(|it| format!("; the timeout is {it}")));
         let finding = Finding::new(rule, series.span, message, remedy);
         let finding = (before, Finding { subject: series.subject.clone(), ..finding });
         let key = (rule, series.span.start);
@@ -82,14 +90,9 @@ impl Rules<'_, '_> {
         }
     }
 
-    pub(super) fn timeout(
-        &mut self,
-        span: Span,
-        subject: Option<String>,
-        at: Time,
-        length: Time,
-        limit: Limit,
-    ) {
+    /// Reports a timeout of this length on the first attempt, if the limit comes before it.
+    pub(super) fn timeout(&mut self, series: &Series, length: Time) {
+        let Series { ref subject, at, limit, .. } = *series;
         let left = limit.expiry.saturating_sub(at);
         // A timeout that just uses up what is left fits, unless it only repeats the outer one.
         let repeats = length == limit.length && !matches!(limit.kind, LimitKind::Deadline);
@@ -104,9 +107,8 @@ impl Rules<'_, '_> {
         if left < limit.length {
             message += &format!(", since it starts with at most {left} left");
         }
-        let series = Series { span, subject, unit: ("attempt", 1), at, limit };
         let shorten = format!("make the timeout shorter than {left}");
-        self.add(&series, 0, Rule::TimeoutNeverFires, message, &shorten);
+        self.add(series, 0, Rule::TimeoutNeverFires, message, &shorten);
     }
 
     /// Applies the rules to a series in which each attempt takes at least `each`.
