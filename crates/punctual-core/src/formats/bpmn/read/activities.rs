@@ -1,17 +1,19 @@
 //! Reads tasks, subprocesses and call activities, and how they repeat.
 
+use super::Reader;
 use super::files::{Callee, has_content};
+use super::literal::{self, Number};
 use super::notes::Note;
-use super::tag::Tag;
+use super::tag::{Tag, Value};
 use super::vocabulary::{MARKERS, holds_flow};
-use super::{Reader, literal};
 use crate::formats::Engine;
 use crate::formats::bpmn::process::{Call, Count, Element, Kind, Repetition, ScopeId};
+use crate::model::Problem;
 
 impl Reader<'_> {
     /// `inner` is the scope of a subprocess that has something in it.
     pub(super) fn activity(&mut self, tag: Tag, id: &str, inner: Option<ScopeId>) -> Kind {
-        self.check_quantities(tag);
+        self.check_quantities(tag, id);
         let is_handler = self.is_set(tag.attribute("triggeredByEvent"));
         if is_handler && (inner.is_none() || tag.child("startEvent").is_none()) {
             let help = "it could run at any time, so draw its start event and its content";
@@ -28,15 +30,15 @@ impl Reader<'_> {
         }
     }
 
-    /// The engines ignore these attributes.
-    fn check_quantities(&mut self, tag: Tag) {
+    /// None of the engines heeds these attributes.
+    fn check_quantities(&mut self, tag: Tag, id: &str) {
         for name in ["startQuantity", "completionQuantity"] {
-            if let Some(value) = tag.attribute(name).filter(|_| self.engine == Engine::Standard)
-                && !matches!(self.count(&value), Count::Fixed(0 | 1))
-            {
-                let help = "draw the tokens as flows of their own, or name an engine that ignores \
-                            the attribute, with `--engine`";
-                self.refuse(tag.problem(&format!("has a `{name}` other than 1")).help(help));
+            let is_unusual = |it: &Value| literal::number(&it.text) != Number::Whole(1);
+            if let Some(value) = tag.attribute(name).filter(is_unusual) {
+                let message = format!("the `{name}` of {} counts as 1", tag.mention());
+                let help = "if your engine heeds it, draw each token as a flow of its own";
+                self.warn(Problem::new(message).at(value.span, "").help(help));
+                self.notes.add(Note::Quantities, id);
             }
         }
     }
@@ -128,7 +130,7 @@ impl Reader<'_> {
                 .child("completionCondition")
                 .is_some_and(|it| it.content().is_some() || self.engine == Engine::Standard);
             [repetition.job_before, repetition.job_after] = match self.engine {
-                // Flowable starts a job for each instance, and none before all of them.
+                // In Flowable, the setting of the activity gives each instance a job.
                 Engine::Flowable => [element.job_before.take(), None],
                 _ => self.continuations(marker),
             };

@@ -1,4 +1,4 @@
-//! Reads the flow nodes of one process, and joins them by their flows, links and boundaries.
+//! Reads the flow nodes of one process, and joins them by their flows and boundaries.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -18,7 +18,7 @@ use crate::model::problem::{MOST_SHOWN, quote};
 /// The flow nodes and flows of a process, at any depth.
 #[derive(Default)]
 pub(super) struct Members<'a> {
-    process: &'a str,
+    pub(super) process: &'a str,
     /// The index of the first node among the elements of all processes.
     first: ElementId,
     nodes: Vec<Member<'a>>,
@@ -140,7 +140,7 @@ impl<'a> Reader<'a> {
 
     /// The id as it is if it is free, and otherwise with its process before it. One that the file
     /// does not give gets a number, after a sign that no id of XML can hold.
-    fn unique_id(&mut self, id: &str, process: &str, is_given: bool) -> String {
+    pub(super) fn unique_id(&mut self, id: &str, process: &str, is_given: bool) -> String {
         let mut unique =
             if is_given { id.to_owned() } else { format!("{id}#{}", self.next_number()) };
         if self.ids.contains(&unique) {
@@ -269,43 +269,9 @@ impl<'a> Reader<'a> {
         self.connect(source, Flow { id: id.to_owned(), span: tag.span(), target, guard });
     }
 
-    fn connect(&mut self, source: ElementId, flow: Flow) {
+    pub(super) fn connect(&mut self, source: ElementId, flow: Flow) {
         self.elements[flow.target].incoming += 1;
         self.elements[source].outgoing.push(flow);
-    }
-
-    /// Joins each link event that throws to the one of its name that catches.
-    fn links(&mut self, members: &Members) {
-        let (throws, catches): (Vec<_>, Vec<_>) = (members.links.iter().copied())
-            .partition(|&(at, _)| matches!(self.elements[at].kind, Kind::Throw { .. }));
-        let name = |at, definition: Tag| {
-            definition.get("name").or(members.tag(at).get("name")).unwrap_or_default().to_owned()
-        };
-        let mut targets = FxHashMap::default();
-        for (at, definition) in catches {
-            if let Some(first) = targets.insert((members.home(at), name(at, definition)), at) {
-                let problem = members.tag(at).problem("catches the same link as another event");
-                self.refuse(problem.at(members.tag(first).span(), "the first"));
-            }
-        }
-        for (at, definition) in throws {
-            let key = (members.home(at), name(at, definition));
-            match targets.get(&key) {
-                Some(&target) => {
-                    let id = format!("{}.link", members.id(at));
-                    let id = self.unique_id(&id, members.process, true);
-                    self.connect(
-                        at,
-                        Flow { id, span: definition.span(), target, guard: Guard::None },
-                    );
-                }
-                None => {
-                    let what = format!("throws the link {}, which nothing catches", quote(&key.1));
-                    let help = "both ends of a link have one name, and lie in the same scope";
-                    self.refuse(members.tag(at).problem(&what).help(help));
-                }
-            }
-        }
     }
 
     /// Adds a boundary event to its activity.

@@ -9,6 +9,7 @@ mod events;
 mod files;
 mod graph;
 mod jobs;
+mod links;
 mod literal;
 mod notes;
 mod tag;

@@ -16,6 +16,7 @@ pub(super) enum Note {
     Recursion,
     CalledVersion,
     Opaque,
+    Quantities,
     ExternalAttempts,
     ExternalPauses,
     WorkerAttempts,
@@ -63,6 +64,9 @@ impl Note {
             }
             Self::CalledVersion => "The engine runs the version of {} that is in the given files.",
             Self::Opaque => "One response time stands for all that happens inside {}.",
+            Self::Quantities => {
+                "One token starts an activity and one leaves it, whatever quantities are set on {}."
+            }
             Self::ExternalAttempts => {
                 "A worker decides on the retries of {}. They count as one attempt, whose response \
                  time includes them; `--loop-bound ID.attempts=N` counts them one by one."
