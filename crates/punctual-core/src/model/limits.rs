@@ -41,6 +41,9 @@ pub const XML_ATTRIBUTES: SizeLimit =
 /// The parser copies every prefix in scope to each element that declares one.
 pub const XML_BINDINGS: SizeLimit =
     SizeLimit { most: 50_000_000, counted: "namespace prefixes times namespace declarations" };
+/// What an event of BPMN refers to is read once for each reference.
+pub const XML_REFERRED: SizeLimit =
+    SizeLimit { most: 32 << 20, counted: "bytes that a file's references stand for (32 MiB)" };
 /// Keys and values in a JSON or YAML file. An alias counts as all that it stands for.
 pub const DATA_VALUES: SizeLimit = SizeLimit {
     most: 10_000_000,

@@ -8,7 +8,7 @@ use super::{Reader, literal};
 use crate::formats::bpmn::process::{Call, Code, ElementId, Job, Kind, Trigger};
 use crate::formats::{Engine, xml};
 use crate::model::Problem;
-use crate::model::problem::quote;
+use crate::model::problem::{MOST_SHOWN, quote};
 
 /// Where an event stands.
 #[derive(Clone, Copy, PartialEq)]
@@ -150,7 +150,10 @@ impl<'a> Reader<'a> {
             } else if child.kind() == "eventDefinitionRef" {
                 let name = xml::text(child.node);
                 match look_up(&name, |id| defined.get(id)) {
-                    Some(it) if it.kind().ends_with("EventDefinition") => found.push(*it),
+                    Some(it) if it.kind().ends_with("EventDefinition") => {
+                        found.extend(self.may_follow(it.size(), child.span()).then_some(it));
+                    }
+                    _ if self.has_given_up() => {}
                     _ => self.refuse(
                         Problem::new(format!("there is no event definition {}", quote(&name)))
                             .at(child.span(), "")
@@ -174,9 +177,22 @@ impl<'a> Reader<'a> {
     /// `kind` is `error` or `escalation`.
     fn code(&mut self, definition: Tag, kind: &str, role: Role) -> Code {
         let Some(reference) = definition.get(&format!("{kind}Ref")) else { return Code::Absent };
-        let defined = look_up(reference, |id| self.files.files[self.file].defined.get(id));
-        // The engines take a reference to nothing as the code itself.
+        let all = &self.files.files[self.file].defined;
+        let defined = look_up(reference, |id| all.get(id));
+        if !self.may_follow(defined.map_or(0, |it| it.size()), definition.span()) {
+            return Code::Computed;
+        }
+        // Camunda 7 and Flowable take a reference to nothing as the code itself.
         let code = defined.map_or(Some(reference), |it| it.get(&format!("{kind}Code")));
+        if defined.is_none() && self.draft.warnings.len() <= MOST_SHOWN {
+            let known = all.iter().filter(|it| it.1.kind() == kind).map(|it| *it.0);
+            let message =
+                format!("there is no {kind} {}, so that counts as the code", quote(reference));
+            let problem = Problem::new(message).at(definition.span(), "");
+            self.warn(
+                problem.help(format!("define the {kind} in the file")).suggest(reference, known),
+            );
+        }
         match code {
             Some(code) => literal::string(code).map_or(Code::Computed, |it| Code::Fixed(it.into())),
             None if self.engine != Engine::Standard && !role.throws() => Code::Absent,
@@ -189,6 +205,10 @@ impl<'a> Reader<'a> {
         let tag = members.tag(event);
         let associated =
             self.files.files[self.file].associated.get(tag.get("id").unwrap_or_default());
+        let size = associated.into_iter().flatten().map(|name| name.len()).sum();
+        if !self.may_follow(size, tag.span()) {
+            return None;
+        }
         let mut handlers: Vec<ElementId> = (associated.into_iter().flatten())
             .filter_map(|name| members.find(name))
             .filter(|&it| is_activity(members.tag(it).kind()))

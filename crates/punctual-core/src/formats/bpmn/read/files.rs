@@ -1,5 +1,7 @@
 //! What the given files define at their top level, and which of their processes call which.
 
+use std::cell::RefCell;
+
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 use roxmltree::{Document, NodeId};
@@ -21,7 +23,11 @@ pub(super) struct Files<'a> {
     pub(super) files: Vec<File<'a>>,
     pub(super) callables: Vec<Callable<'a>>,
     by_id: FxHashMap<&'a str, Vec<CallableId>>,
+    resolved: RefCell<FxHashMap<Called<'a>, Option<CallableId>>>,
 }
+
+/// The file of a call, the name that it calls, and the namespace of that name's prefix.
+type Called<'a> = (usize, &'a str, Option<&'a str>);
 
 pub(super) struct File<'a> {
     pub(super) root: Tag<'a>,
@@ -80,7 +86,7 @@ impl<'a> Files<'a> {
                 }
             }
         }
-        Self { files, callables, by_id }
+        Self { files, callables, by_id, resolved: RefCell::default() }
     }
 
     /// The processes of the main file.
@@ -113,10 +119,11 @@ impl<'a> Files<'a> {
             likely.retain(|&it| is_executable(self.callables[it].tag));
         }
         let mut called = FxHashSet::default();
-        for &caller in &likely {
+        for &caller in likely.iter().filter(|_| options.workflow.is_none()) {
             let Callable { tag, file, .. } = self.callables[caller];
-            let callees = calls(tag).filter_map(|call| self.resolve(call, file).ok().flatten());
-            called.extend(callees.filter(|&callee| callee != caller));
+            for call in calls(tag) {
+                called.extend(self.resolve(call, file)?.filter(|&callee| callee != caller));
+            }
         }
         likely.retain(|it| !called.contains(it));
         let default = workflows.iter().position(|it| likely == [*it]);
@@ -171,13 +178,28 @@ impl<'a> Files<'a> {
         Ok(Plan { processes, callees })
     }
 
-    /// What a call activity names. Its own file goes before the others.
+    /// What a call activity names.
     fn resolve(&self, call: Tag<'a>, file: usize) -> Result<Option<CallableId>, Problem> {
         let Some(name) = called_name(call) else { return Ok(None) };
+        let prefix = name.split_once(':').map(|(prefix, _)| prefix);
+        let key = (file, name, prefix.and_then(|it| call.node.lookup_namespace_uri(Some(it))));
+        if let Some(&known) = self.resolved.borrow().get(&key) {
+            return Ok(known);
+        }
+        let found = self.search(call, key)?;
+        self.resolved.borrow_mut().insert(key, found);
+        Ok(found)
+    }
+
+    /// The call's own file goes before the others.
+    fn search(
+        &self,
+        call: Tag,
+        (file, name, namespace): Called,
+    ) -> Result<Option<CallableId>, Problem> {
         let with_id = |id: &str| self.by_id.get(id).cloned().unwrap_or_default();
         let mut found = with_id(name);
-        if let Some((prefix, id)) = name.split_once(':').filter(|_| found.is_empty()) {
-            let namespace = call.node.lookup_namespace_uri(Some(prefix));
+        if let Some((_, id)) = name.split_once(':').filter(|_| found.is_empty()) {
             let target = |it: CallableId| self.files[self.callables[it].file].root;
             found = with_id(id);
             found.retain(|&it| {

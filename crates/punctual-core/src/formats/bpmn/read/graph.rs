@@ -13,7 +13,7 @@ use crate::formats::bpmn::process::{
 };
 use crate::model::Problem;
 use crate::model::limits::{NAME_LENGTH, NESTING, PARTS};
-use crate::model::problem::{MOST_SHOWN, quote};
+use crate::model::problem::quote;
 
 /// The flow nodes and flows of a process, at any depth.
 #[derive(Default)]
@@ -219,7 +219,7 @@ impl<'a> Reader<'a> {
             return None;
         };
         let found = members.find(&reference.text);
-        if found.is_none() && self.draft.errors.len() <= MOST_SHOWN {
+        if found.is_none() && !self.has_given_up() {
             let problem = members.unknown(&reference, "activity, event or gateway");
             self.refuse(problem.suggest(&reference.text, members.by_id.keys().copied()));
         }

@@ -5,6 +5,7 @@ use super::dialect;
 use super::literal::{self, Number};
 use super::notes::Note;
 use super::tag::{Tag, Value};
+use super::vocabulary::is_misspelt;
 use crate::formats::Engine;
 use crate::formats::bpmn::process::{Count, Job};
 use crate::model::problem::quote;
@@ -14,6 +15,7 @@ use crate::model::{Problem, Time, Timer};
 const DEFAULT_ATTEMPTS: Count = Count::Fixed(3);
 const AT_ONCE: Option<Timer> = Some(Timer::exactly(Time::ZERO));
 const FLOWABLE_DELAY: Option<Timer> = Some(Timer::exactly(Time::from_millis(10_000)));
+const BACK_OFF: &str = "retryBackoff";
 
 /// The attempts of a job, and the pause before each further one.
 type Retries = (Count, Option<Timer>);
@@ -52,7 +54,7 @@ impl Reader<'_> {
     fn job(&mut self, tag: Tag, exclusive: Option<Value>) -> Job {
         let cycle = tag.extension("failedJobRetryTimeCycle").and_then(Tag::content);
         let stated = cycle.and_then(|cycle| {
-            if self.engine == Engine::Flowable && !matches!(tag.kind(), "serviceTask") {
+            if self.engine == Engine::Flowable && tag.kind() != "serviceTask" {
                 let problem = Problem::new("Flowable heeds a retry cycle only on a service task");
                 self.warn(problem.at(cycle.span, "has no effect"));
                 return None;
@@ -116,8 +118,18 @@ impl Reader<'_> {
             Some(Count::Fixed(0)) => Count::Fixed(1),
             stated => stated.unwrap_or(DEFAULT_ATTEMPTS),
         };
-        let mut headers = tag.extension("taskHeaders").into_iter().flat_map(Tag::children);
-        let header = headers.find(|it| it.get("key") == Some("retryBackoff"));
+        let mut header = None;
+        for candidate in tag.extension("taskHeaders").into_iter().flat_map(Tag::children) {
+            match candidate.attribute("key") {
+                Some(key) if key.text == BACK_OFF => header = Some(candidate),
+                Some(key) if is_misspelt(&key.text, &[BACK_OFF]) => self.warn(
+                    Problem::new(format!("the header {} sets no back-off", quote(&key.text)))
+                        .at(key.span, "")
+                        .suggest(&key.text, [BACK_OFF]),
+                ),
+                _ => {}
+            }
+        }
         let delay = match header.and_then(|it| it.attribute("value")) {
             Some(value) => literal::time(&value.text).and_then(|it| self.length(&it, value.span)),
             None => AT_ONCE,

@@ -24,7 +24,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::process::{Definitions, Element, Kind, Scope, ScopeId};
 use crate::formats::texts::{Text, Texts};
 use crate::formats::{Draft, Engine, ImportOptions};
-use crate::model::limits::{NESTING, PARTS};
+use crate::model::limits::{NESTING, PARTS, XML_REFERRED};
+use crate::model::problem::MOST_SHOWN;
 use crate::model::{Problem, Span};
 use files::{Callable, CallableId, Callee, Files, Plan};
 use notes::{Note, Notes};
@@ -83,7 +84,9 @@ fn read_all(
         numbered: 0,
         loop_bounds: Vec::new(),
         notes: Notes::default(),
+        referred: 0,
     };
+    roots.iter().for_each(|&root| reader.check_top_level(root));
     for (scope, &process) in processes.iter().enumerate() {
         let Callable { tag, id, file } = files.callables[process];
         reader.file = file;
@@ -123,6 +126,8 @@ struct Reader<'a> {
     numbered: usize,
     loop_bounds: Vec<(String, u64, Span)>,
     notes: Notes,
+    /// The size of all that references have led to.
+    referred: usize,
 }
 
 impl Reader<'_> {
@@ -132,6 +137,19 @@ impl Reader<'_> {
 
     fn warn(&mut self, problem: Problem) {
         self.draft.warnings.push(problem);
+    }
+
+    /// Whether more errors have been found than can be shown, so that further checks are wasted.
+    fn has_given_up(&self) -> bool {
+        self.draft.errors.len() > MOST_SHOWN
+    }
+
+    /// Whether the limit allows a reference at `place` to lead to this many more bytes.
+    fn may_follow(&mut self, bytes: usize, place: Span) -> bool {
+        let was_within = self.referred <= XML_REFERRED.most;
+        self.referred += bytes;
+        let checked = XML_REFERRED.check(self.referred, place);
+        checked.map_err(|problem| was_within.then(|| self.refuse(problem))).is_ok()
     }
 }
 

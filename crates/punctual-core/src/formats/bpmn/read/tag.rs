@@ -64,6 +64,11 @@ impl<'a> Tag<'a> {
         (self.base + start..self.base + end).into()
     }
 
+    /// Its length in the file, with all inside it.
+    pub(super) fn size(self) -> usize {
+        self.node.range().len()
+    }
+
     pub(super) fn children(self) -> impl DoubleEndedIterator<Item = Self> {
         self.node.children().filter(Node::is_element).map(move |node| Self { node, ..self })
     }

@@ -91,6 +91,18 @@ fn meaningful(kind: &str) -> &'static [&'static [&'static str]] {
 }
 
 impl Reader<'_> {
+    /// Checks that nothing at the top of a file is a failed attempt at a process.
+    pub(super) fn check_top_level(&mut self, root: Tag) {
+        for child in root.children().filter(|it| it.kind() != "process") {
+            let name = child.local_name();
+            if is_flow_node(name) || closest(name, ["process"]).is_some() {
+                let message = format!("{} is unknown at the top of a file", xml::tag(child.node));
+                let help = format!("all that runs lies in a `process` of `{STANDARD}`");
+                self.refuse(Problem::new(message).at(child.span(), "").help(help));
+            }
+        }
+    }
+
     /// Checks the names of an element's attributes and children.
     pub(super) fn check_names(&mut self, tag: Tag) {
         self.check_attributes(tag);
@@ -99,7 +111,9 @@ impl Reader<'_> {
             let name = child.local_name();
             let is_meaningful = meaningful().any(|it| it == name);
             let is_standard = !child.kind().is_empty();
-            if is_standard && (is_meaningful || INERT.contains(&name)) {
+            if self.has_given_up() {
+                return;
+            } else if is_standard && (is_meaningful || INERT.contains(&name)) {
                 continue;
             }
             let problem = |what: &str| {
@@ -172,6 +186,12 @@ impl Reader<'_> {
                 None if is_standard && SETTINGS.contains(&name) && !DECISIVE.contains(&name) => {
                     self.warn(problem("has no effect").help("give it the prefix of its engine"));
                 }
+                namespace @ Some(_)
+                    if name.starts_with("async") && Vendor::of(namespace).is_none() =>
+                {
+                    let help = "check its namespace; those of Camunda and Flowable are read";
+                    self.warn(problem("belongs to no known engine, and has no effect").help(help));
+                }
                 Some(STANDARD) if DECISIVE.contains(&name) => {
                     self.refuse(problem("must have no prefix"));
                 }
@@ -201,7 +221,7 @@ impl Reader<'_> {
     }
 }
 
-fn is_misspelt(name: &str, known: &[&'static str]) -> bool {
+pub(super) fn is_misspelt(name: &str, known: &[&'static str]) -> bool {
     // The commonest names need no search.
     !matches!(name, "id" | "name" | "sourceRef" | "targetRef" | "class" | "type")
         && !known.contains(&name)
