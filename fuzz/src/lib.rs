@@ -1,5 +1,6 @@
 //! What must hold for any input to a parser. A target panics where it does not.
 
+mod bpmn;
 mod state_id;
 mod workflow;
 
@@ -13,6 +14,7 @@ pub fn target(name: &str) -> Option<Target> {
     Some(match name {
         "ltc" => |bytes| workflow::check(bytes, Format::Ltc),
         "bpel" => |bytes| workflow::check(bytes, Format::Bpel),
+        "bpmn" => bpmn::check,
         "asl" => |bytes| workflow::check(bytes, Format::Asl),
         "duration" => duration,
         "table" => punctual_core::fuzzing::table,

@@ -14,7 +14,12 @@ pub fn read(bytes: &[u8]) -> Option<Source> {
     let mut options = ImportOptions::default();
     options.loop_bound = Some(2);
     options.assume_no_faults = bytes.len() % 2 == 1;
-    let source = punctual_core::read("input", bytes, &options)
+    read_with(bytes, &options)
+}
+
+/// [`read`], with these options.
+pub fn read_with(bytes: &[u8], options: &ImportOptions) -> Option<Source> {
+    let source = punctual_core::read("input", bytes, options)
         .inspect_err(|error| assert!(!error.diagnostics.is_empty()))
         .ok()?;
     assert!(source.events().iter().all(|event| !event.name.is_empty()));
@@ -28,7 +33,7 @@ pub fn read(bytes: &[u8]) -> Option<Source> {
 }
 
 /// A stored analysis answers as the fresh one does.
-fn analyse(model: &Model) {
+pub fn analyse(model: &Model) {
     let mut options = Options::default();
     options.deadline = model.deadline().or(Some(Time::from_millis(10_000)));
     options.max_states = Some(5);
