@@ -42,7 +42,7 @@ if ! command -v promtool >/dev/null; then
   fi
 fi
 
-examples/python/setup.sh >/dev/null
+examples/python/setup.sh tests/bpmn/oracle/requirements-spiff.txt >/dev/null
 
 cargo test --locked "$@"
 if [ $# = 0 ]; then

@@ -1,0 +1,207 @@
+//! Checks during a run. A random run, whose calls may be late, stops at some moment. The library is
+//! told of it in the file's own ids, and no continuation may end after its worst case.
+
+use fastrand::Rng;
+use rustc_hash::FxHashSet;
+
+use super::game::{Game, NEVER};
+use super::generate::ALL;
+use super::process::*;
+use super::shrink::shrink;
+use super::state::{Fact, State, What};
+use super::*;
+
+/// A run up to some moment.
+#[derive(Clone)]
+struct Past {
+    state: State,
+    now: u32,
+    facts: Vec<(Fact, u32)>,
+    /// What the present transaction does after that many more synchronous tasks.
+    coming: Vec<(Fact, u8)>,
+}
+
+impl Past {
+    fn go(&mut self, state: State) {
+        for &(fact, after) in state.log.iter().flatten() {
+            match fact {
+                Fact::Worked => self.coming.iter_mut().for_each(|it| it.1 -= 1),
+                _ => self.coming.push((fact, after)),
+            }
+            let now = self.now;
+            self.facts.extend(self.coming.extract_if(.., |it| it.1 == 0).map(|it| (it.0, now)));
+        }
+        self.state = state;
+    }
+}
+
+/// The moments of a random run at which no call in flight is overdue.
+fn play(game: &Game<'_>, rng: &mut Rng) -> Vec<Past> {
+    let mut past = Past { state: State::default(), now: 0, facts: Vec::new(), coming: Vec::new() };
+    let Some(start) = rng.choice(game.starts(Some(Vec::new()))) else { return Vec::new() };
+    past.go(start);
+    let (may_be_late, mut moments) = (rng.bool(), Vec::new());
+    for _ in 0..80 {
+        if past.state.items.is_empty() || past.state.is_bad {
+            break;
+        }
+        for item in &mut past.state.items {
+            if may_be_late && item.what == What::Call && item.left == 0 && rng.u8(0..3) == 0 {
+                item.what = What::Late;
+            }
+        }
+        let mut moves = game.moves(&past.state);
+        // Of a transaction that was rolled back, an engine's history keeps no events.
+        let is_rolled_back =
+            |it: &State| matches!(it.log.as_deref(), Some([(Fact::Failed(_), 1..)]));
+        moves.retain(|it| !is_rolled_back(it));
+        match (game.tick(&past.state), rng.choice(moves)) {
+            (Some(later), next) if next.is_none() || rng.u8(0..3) > 0 => {
+                (past.state, past.now) = (later, past.now + 1);
+            }
+            (_, Some(next)) => past.go(next),
+            _ => break,
+        }
+        if !past.state.has(What::Late) {
+            moments.push(past.clone());
+        }
+    }
+    moments
+}
+
+#[derive(Clone, Copy, PartialEq, Debug)]
+enum Telling {
+    /// Every event that the library lists.
+    All,
+    /// The same, without their times.
+    Undated,
+    /// Only answers, failures, timers and messages.
+    Necessary,
+}
+
+fn events(
+    process: &Process,
+    past: &Past,
+    listed: &FxHashSet<String>,
+    telling: Telling,
+) -> Vec<Event> {
+    let is_parallel = |id: Id| {
+        matches!(
+            process.nodes[id].repetition,
+            Some(Repetition::Instances { is_parallel: true, .. })
+        )
+    };
+    let is_task = |id: Id| matches!(process.nodes[id].kind, Kind::Task(..));
+    let name = |fact| match fact {
+        Fact::Answered(id) | Fact::Raised(id) if is_parallel(id) => None,
+        Fact::Answered(id) | Fact::Raised(id) | Fact::Fired(id) => Some(process.name(id)),
+        Fact::Finished(id) if is_parallel(id) => Some(process.name(id)),
+        Fact::Failed(id) => Some(format!("{}.failed", process.name(id))),
+        _ if telling == Telling::Necessary => None,
+        Fact::Finished(id) if is_task(id) || !matches!(process.nodes[id].kind, Kind::Scope(_)) => {
+            None
+        }
+        Fact::Passed(id) | Fact::Finished(id) => Some(process.name(id)),
+        Fact::Took(flow) => Some(format!("f{flow}")),
+        Fact::Worked => None,
+    };
+    let event = |&(fact, at): &(Fact, u32)| {
+        let at = (telling != Telling::Undated).then_some(seconds(at));
+        name(fact).filter(|it| listed.contains(it)).map(|name| Event { name, at })
+    };
+    past.facts.iter().filter_map(event).collect()
+}
+
+#[derive(Clone, Copy, PartialEq, Debug)]
+enum Outcome {
+    Equal,
+    Cautious,
+    Unsafe,
+    /// A true and complete report gets an error.
+    Rejected,
+    /// A report of the necessary events gets one.
+    Unclear,
+}
+
+/// Checks some moments of a few runs. Each outcome comes with what led to it.
+fn check(process: &Process, runs: u64) -> Vec<(Outcome, String)> {
+    let Ok(Ok(analysed)) = without_panic(|| Analysed::new(process)) else { return Vec::new() };
+    let listed = FxHashSet::from_iter(analysed.source.events().into_iter().map(|it| it.name));
+    let (game, mut outcomes) = (Game::new(process), Vec::new());
+    for mut rng in (0..runs).map(Rng::with_seed) {
+        let moments = play(&game, &mut rng);
+        let Some(past) = rng.choice(&moments) else { continue };
+        // In a check, the limit on failures counts from now on.
+        let present = State { failures: process.failures, log: None, ..past.state.clone() };
+        let Some(end) = game.worst(vec![present], budget() / 8).end else { continue };
+        let end = end.saturating_add(past.now);
+        for telling in [Telling::All, Telling::Undated, Telling::Necessary] {
+            let events = events(process, past, &listed, telling);
+            let (outcome, what) = match without_panic(|| analysed.worst_case(&events, past.now)) {
+                Err(error) => (Outcome::Unsafe, error),
+                Ok(Err(error)) if telling == Telling::Necessary => (Outcome::Unclear, error),
+                Ok(Err(error)) => (Outcome::Rejected, error),
+                Ok(Ok(ours)) if ours < end => {
+                    let ends = format!(
+                        "the worst case is {}, but a run ends at {}",
+                        show(ours),
+                        show(end)
+                    );
+                    (Outcome::Unsafe, ends)
+                }
+                Ok(Ok(ours)) if ours == end => (Outcome::Equal, String::new()),
+                Ok(Ok(ours)) => {
+                    (Outcome::Cautious, if ours == NEVER { "never" } else { "" }.into())
+                }
+            };
+            let flag = |it: &Event| match it.at {
+                Some(at) => format!(" --event {}@{at}", it.name),
+                None => format!(" --event {}", it.name),
+            };
+            let flags = String::from_iter(events.iter().map(flag));
+            outcomes.push((outcome, format!("{flags} --elapsed {}s\n  {what}", past.now)));
+        }
+    }
+    outcomes
+}
+
+fn example(name: &str, process: Process, outcome: Outcome) -> String {
+    let find = |it: &Process| {
+        let found = check(it, 12).into_iter().filter(|it| it.0 == outcome);
+        found.map(|it| it.1).min_by_key(String::len)
+    };
+    let process = shrink(process, |it| find(it).is_some());
+    let command = keep(&format!("running {outcome:?} {name}"), &process);
+    format!("{outcome:?}: {command}{}", find(&process).unwrap())
+}
+
+#[test]
+fn true_events_are_accepted_and_no_continuation_ends_after_the_worst_case() {
+    use Outcome::*;
+    let kinds = [Equal, Cautious, Unsafe, Rejected, Unclear];
+    let (mut all, mut wanted) = (Vec::new(), Vec::new());
+    let count = |outcomes: &[Outcome], kind| outcomes.iter().filter(|it| **it == kind).count();
+    println!("{:16}{kinds:?}", "");
+    for family in ALL {
+        let seeds = Vec::from_iter(seeds(20));
+        let outcomes = in_parallel(&seeds, |&seed| {
+            Vec::from_iter(check(&family.process(seed), 4).into_iter().map(|it| it.0))
+        });
+        println!("{:16}{:5?}", family.name, kinds.map(|it| count(&outcomes.concat(), it)));
+        for kind in [Unsafe, Rejected, Unclear] {
+            let most = setting("PUNCTUAL_EXAMPLES").unwrap_or((kind != Unclear).into());
+            let found = seeds.iter().zip(&outcomes).filter(|it| it.1.contains(&kind));
+            wanted.extend(found.take(most as usize).map(|(&seed, _)| (family, seed, kind)));
+        }
+        all.extend(outcomes.concat());
+    }
+    println!("{:16}{:5?}", "all", kinds.map(|it| count(&all, it)));
+    in_parallel(&wanted, |&(family, seed, kind)| {
+        println!("{}", example(&format!("{} {seed}", family.name), family.process(seed), kind));
+    });
+
+    assert_eq!(count(&all, Unsafe), 0, "checks that are not safe");
+    assert_eq!(count(&all, Rejected), 0, "true reports that are refused");
+    assert!(count(&all, Unclear) * 3 * 10 <= all.len(), "the necessary events seldom suffice");
+    assert!(count(&all, Equal) * 2 > all.len(), "most checks are too cautious to show a fault");
+}
