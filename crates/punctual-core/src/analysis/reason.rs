@@ -167,6 +167,8 @@ pub(super) fn has_reached(program: &Program, id: NodeId) -> String {
         format!(
             "the run has passed an assumed bound at `{label}`, and the model does not say what happens after that"
         )
+    } else if let Some(place) = standstill(&label) {
+        format!("the run has come to {place}")
     } else {
         format!("the run has reached a bad activity, labelled `{label}`")
     }
@@ -179,6 +181,9 @@ pub(super) fn can_reach(program: &Program, id: NodeId) -> String {
         let event = name(program, id);
         return format!("the run must succeed, but the timeout `{event}` can make it fail");
     }
+    if let Some(place) = standstill(program.label(id)) {
+        return format!("the run can come to {place}");
+    }
     let timer = program.ancestors(id).find_map(|block| {
         let outer = program.node(block).parent;
         let follows_timer = match program.kind(outer) {
@@ -190,6 +195,16 @@ pub(super) fn can_reach(program: &Program, id: NodeId) -> String {
     });
     let (label, timer) = (program.label(id), timer.unwrap_or_default());
     format!("the run can reach a bad activity, labelled `{label}`{timer}")
+}
+
+/// What a bad activity stands for, if its label is one of those that the import of BPMN gives.
+fn standstill(label: &str) -> Option<String> {
+    let (element, part) = label.rsplit_once('.')?;
+    match part.split('_').next()? {
+        "incident" => Some(format!("an incident at `{element}`, which waits for an operator")),
+        "deadlock" => Some(format!("a deadlock at the join `{element}`, which waits for ever")),
+        _ => None,
+    }
 }
 
 /// The reason of nearly every check, put together without `format!`, which would double its cost.

@@ -10,7 +10,7 @@ use crate::model::{
     Value, Variable, labels,
 };
 
-/// A model of a file. Only state machines have all three.
+/// A model of a file. State machines have the first three.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Form {
     /// Takes every shortcut that is safe while any call may fail at any time. Stores hold ids of
@@ -21,6 +21,8 @@ pub(super) enum Form {
     Detailed,
     /// The detailed one, with a `retry` statement wherever a retry is one.
     Readable,
+    /// A detailed one, of a format that has no other.
+    Sole,
 }
 
 /// The state or element for which a statement is written. It gives the label and the place.
@@ -122,7 +124,7 @@ impl<'t> Writer<'t> {
     /// Counts work that writes nothing, and refuses once that or the model is past its limit.
     pub(super) fn spend(&mut self, steps: usize, origin: Origin) -> Result<(), Problem> {
         // The limits are those of the coarse model, of which the others are a small multiple.
-        if self.is_detailed() {
+        if matches!(self.form, Form::Detailed | Form::Readable) {
             return Ok(());
         }
         self.steps += steps;

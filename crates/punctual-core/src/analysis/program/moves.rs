@@ -5,6 +5,8 @@ use std::iter::once;
 use serde::{Deserialize, Serialize};
 
 use super::{NodeId, NodeKind, Program, ROOT};
+use crate::formats::FOREVER;
+use crate::model::Time;
 
 /// A step of a node that an event can name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -92,16 +94,40 @@ impl Program {
     }
 
     /// The move by which a timeout leads into this block, if one does. An alarm is a timeout only
-    /// if it ends a wait for a message.
+    /// if it ends a wait for a message, and a limit from 0 to a century only lets a block be
+    /// interrupted.
     pub(in crate::analysis) fn timeout_into(&self, block: NodeId) -> Option<Move> {
+        let is_timed = match self.kind(self.node(block).parent) {
+            NodeKind::Within { limit, .. } => {
+                limit.earliest > Time::ZERO
+                    || limit.latest != FOREVER.saturating_add(self.rules.lateness)
+            }
+            NodeKind::Pick { messages, .. } => !messages.is_empty(),
+            _ => false,
+        };
+        self.move_into(block).filter(|it| is_timed && !matches!(it.way, Way::Message(_)))
+    }
+
+    /// The move by which a timer or a message leads into this block, if one does.
+    fn move_into(&self, block: NodeId) -> Option<Move> {
         let node = self.node(block).parent;
         let way = match self.kind(node) {
             NodeKind::Within { otherwise, .. } if *otherwise == block => Way::Timeout,
-            NodeKind::Pick { messages, alarms } if !messages.is_empty() => {
-                Way::Alarm(alarms.binary_search_by_key(&block, |&(_, arm)| arm).ok()? as u32)
+            NodeKind::Pick { messages, alarms } => {
+                match alarms.binary_search_by_key(&block, |&(_, arm)| arm) {
+                    Ok(index) => Way::Alarm(index as u32),
+                    Err(_) => Way::Message(messages.iter().position(|it| it.1 == block)? as u32),
+                }
             }
             _ => return None,
         };
         Some(Move { node, way })
+    }
+
+    /// The timer or message that an `empty` stands for, by coming first in the block that it leads to.
+    pub(in crate::analysis) fn cause_of(&self, id: NodeId) -> Option<Move> {
+        let block = self.node(id).parent;
+        let is_first = matches!(self.kind(id), NodeKind::Empty) && block + 1 == id;
+        self.move_into(block).filter(|_| is_first)
     }
 }

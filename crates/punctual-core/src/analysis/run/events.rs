@@ -29,6 +29,12 @@ impl Run<'_> {
     }
 
     fn report(&mut self, step: Move, at: Option<Time>) -> Result<(), Refusal> {
+        if let Some(cause) = self.program.cause_of(step.node)
+            && !self.fits(step)
+            && !self.may_precede_state(step)
+        {
+            self.report(cause, at)?;
+        }
         let late = Lateness { at, about_to_start: false, before_check: self.occasion.check };
         if self.program.rules.weighs_ties() && self.occasion.elapsed.is_some() {
             let settled = self.settled_before(step, at)?;

@@ -1,6 +1,6 @@
 //! Lowers BPMN 2.0 to the model, as `docs/reference/bpmn.md` describes.
 
-#[expect(dead_code, reason = "nothing lowers a process yet")]
+mod lower;
 mod process;
 mod read;
 
@@ -10,6 +10,10 @@ use crate::model::Problem;
 pub(super) use read::names;
 
 pub(super) fn import(texts: &Texts, options: &ImportOptions) -> Result<Draft, Vec<Problem>> {
-    read::read(texts, options, &mut Draft::default())?;
-    Err(vec![Problem::new("BPMN cannot be analysed yet")])
+    let mut draft = Draft::default();
+    let definitions = read::read(texts, options, &mut draft)?;
+    // An option with a label goes before the file's own bound, and that before a bound for all.
+    let mut options = options.clone();
+    options.loop_bounds.extend(definitions.loop_bounds.iter().cloned());
+    lower::lower(&definitions, &options, draft).map_err(|problem| vec![problem])
 }

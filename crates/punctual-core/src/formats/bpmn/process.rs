@@ -16,8 +16,8 @@ pub(super) struct Definitions {
     pub(super) engine: Engine,
     /// From an extension attribute, with its place.
     pub(super) deadline: Option<(Time, Span)>,
-    /// From extension attributes: the id of an element, its bound, and the place of that.
-    pub(super) loop_bounds: Vec<(String, u64, Span)>,
+    /// From extension attributes: the id of an element, and its bound.
+    pub(super) loop_bounds: Vec<(String, u64)>,
     pub(super) root: ScopeId,
     pub(super) scopes: Vec<Scope>,
     pub(super) elements: Vec<Element>,
@@ -41,6 +41,8 @@ pub(super) struct Element {
     pub(super) name: String,
     pub(super) span: Span,
     pub(super) kind: Kind,
+    /// Whether it is a task only because the files do not show what goes on inside it.
+    pub(super) stands_for_scope: bool,
     /// In the order of the file, but with the default flow last. The reader turns a pair of link
     /// events into two events without a trigger, joined by a flow.
     pub(super) outgoing: Vec<Flow>,

@@ -91,7 +91,7 @@ fn back_to<T>(runs: &mut Vec<(usize, T)>, place: usize) -> (usize, Vec<T>) {
 /// A jump that follows an `empty` takes its place and its label, which keeps large models smaller.
 fn append_jump(block: &mut Block, mut jump: Block) {
     if let Some(first) = jump.first_mut()
-        && let Some(mut empty) = block.pop_if(|last| last.activity == Activity::Empty)
+        && let Some(mut empty) = block.pop_if(|last| last.activity == Activity::Empty && !last.bad)
     {
         (first.label, first.span) = (take(&mut empty.label), empty.span);
     }

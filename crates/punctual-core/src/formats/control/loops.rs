@@ -10,8 +10,6 @@
 use std::mem::take;
 
 use indexmap::IndexSet;
-use petgraph::algo::kosaraju_scc;
-use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::FxHashMap;
 
 use super::{Edge, Graph, Node, To, When};
@@ -49,13 +47,8 @@ pub(super) fn collapse<'t>(
 /// The strongly connected components, each after those that it leads to, and that of each node.
 /// Only the edges into nodes that are `open` count.
 fn components(nodes: &[Node], open: impl Fn(usize) -> bool) -> (Vec<Vec<usize>>, Vec<usize>) {
-    let mut graph = DiGraph::<(), ()>::new();
-    let ids: Vec<NodeIndex> = nodes.iter().map(|_| graph.add_node(())).collect();
-    for (node, &id) in nodes.iter().zip(&ids) {
-        graph.extend_with_edges(node.successors().filter(|&it| open(it)).map(|it| (id, ids[it])));
-    }
-    let indices = |members: Vec<NodeIndex>| members.into_iter().map(NodeIndex::index).collect();
-    let components: Vec<Vec<usize>> = kosaraju_scc(&graph).into_iter().map(indices).collect();
+    let components =
+        super::components(nodes.len(), |it| nodes[it].successors().filter(|&it| open(it)));
     let mut component_of = vec![0; nodes.len()];
     for (index, members) in components.iter().enumerate() {
         members.iter().for_each(|&node| component_of[node] = index);

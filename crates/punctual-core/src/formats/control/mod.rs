@@ -5,6 +5,9 @@
 mod layout;
 mod loops;
 
+use petgraph::algo::kosaraju_scc;
+use petgraph::graph::{DiGraph, NodeIndex};
+
 use super::writer::{Origin, Writer};
 use crate::model::{Block, Condition, Problem};
 
@@ -85,4 +88,18 @@ impl<'t> Graph<'t> {
         loops::collapse(&mut self, start, writer)?;
         Ok(layout::write(self, start, writer))
     }
+}
+
+/// The strongly connected components of a graph, each after those that it leads to.
+pub(super) fn components<I: Iterator<Item = usize>>(
+    count: usize,
+    successors: impl Fn(usize) -> I,
+) -> Vec<Vec<usize>> {
+    let mut graph = DiGraph::<(), ()>::new();
+    let ids = Vec::from_iter((0..count).map(|_| graph.add_node(())));
+    for (node, &id) in ids.iter().enumerate() {
+        graph.extend_with_edges(successors(node).map(|it| (id, ids[it])));
+    }
+    let indices = |members: Vec<NodeIndex>| members.into_iter().map(NodeIndex::index).collect();
+    kosaraju_scc(&graph).into_iter().map(indices).collect()
 }

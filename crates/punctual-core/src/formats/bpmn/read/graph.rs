@@ -180,7 +180,7 @@ impl<'a> Reader<'a> {
         self.note_code(tag, &id, matches!(kind, Kind::Task(_)));
         if let Some(bound) = tag.own_setting("loopBound") {
             match literal::number(&bound.text) {
-                Number::Whole(most) => self.loop_bounds.push((id.clone(), most, bound.span)),
+                Number::Whole(most) => self.loop_bounds.push((id.clone(), most)),
                 _ => self.refuse(not_a_count(&bound)),
             }
         }
@@ -191,6 +191,7 @@ impl<'a> Reader<'a> {
             name: name.unwrap_or_else(|| id.clone()),
             id,
             span: tag.span(),
+            stands_for_scope: matches!(kind, Kind::Task(_)) && !tag.kind().ends_with("ask"),
             kind,
             outgoing: Vec::new(),
             incoming: 0,

@@ -124,7 +124,7 @@ struct Reader<'a> {
     /// The ids that are taken, and how many of them needed a number.
     ids: FxHashSet<String>,
     numbered: usize,
-    loop_bounds: Vec<(String, u64, Span)>,
+    loop_bounds: Vec<(String, u64)>,
     notes: Notes,
     /// The size of all that references have led to.
     referred: usize,
