@@ -6,7 +6,8 @@ import { ask, budgets, spelled, text, texts, type } from "./support.js";
 
 /** Which rounds of a loop are folded into one step depends on the limit, so those are compared by their number. */
 async function agreeOnPath(page, expected, flag) {
-  const [names, times] = await Promise.all(["th bdi", ".time"].map((it) => texts(page, `#timeline tbody ${it}`)));
+  const names = await page.$$eval("#timeline tbody th bdi", (all) => all.map((it) => it.title || it.textContent));
+  const times = await texts(page, "#timeline tbody .time");
   const shown = names.map((activity, place) => ({ activity, repeatCount: /^(\d+) ×/.exec(times[place])?.[1] ?? "1" }));
   const unfolded = (path) => path.flatMap(({ activity, repeatCount }) => Array(Number(repeatCount)).fill(activity)).sort();
   const isFolded = (await page.isVisible("#failures")) && [...shown, ...expected].some((step) => step.repeatCount !== "1");

@@ -157,18 +157,18 @@ test("the steps of a retry light up its boxes", () =>
     assert.deepEqual(await critical(page), ["Stock", "3 attempts", "500ms, 1s", "Refund"]);
   }));
 
-test("an imported retry is drawn as one, and its steps light it up", async () => {
-  await withReport([example("checkout.asl.json"), "--default-time=1s"], async (page) => {
-    assert.deepEqual(await critical(page), ["ReserveStock", "ChargeCard", "2s, 4s", "ReleaseStock"]);
-    await choose(page, "0");
-    assert.deepEqual(await critical(page), ["ReserveStock", "ChargeCard"]);
-    await choose(page, "1");
-    assert.deepEqual(await critical(page), ["ReserveStock", "ChargeCard", "2s, 4s"]);
-  });
-  await withReport([model(BOOKING, "bpel"), "--deadline=10s", "--default-time=1s", "--failures=1"], async (page) => {
+test("a BPEL retry is drawn as one, and its steps light it up", () =>
+  withReport([model(BOOKING, "bpel"), "--deadline=10s", "--default-time=1s", "--failures=1"], async (page) => {
     assert.deepEqual(await critical(page), ["Hotel.book", "1s", "Flight.book"]);
-  });
-});
+  }));
+
+test("what only the import of a BPEL process adds is not drawn", () =>
+  withReport([example("trip.bpel")], async (page) => {
+    const calls = ["Airline.book", "Hotel.book", "Bank.charge"];
+    const undone = ["hotel_completed", "Hotel.cancel", "flight_completed", "Airline.cancel"];
+    assert.deepEqual(await texts(page, "#diagram .box .main"), ["scope", ...calls, "reply", ...undone, "reply"]);
+    assert.match(await text(page, "#diagram .box.call >> nth=0"), /may fail/);
+  }));
 
 test("markers are not drawn, and the overhead at one is shown at the statement after it", () =>
   withReport([model('workflow w { deadline 9s; overhead 1s; step; reply; if "declined" { failure; step; invoke A } }')], async (page) => {
@@ -184,7 +184,7 @@ for (const [name, source] of CASES) {
         const { trace, byFailures } = JSON.parse(await text(page, "#data")).version;
         // The overhead at the end of a state machine has no box.
         assert.deepEqual([...trace.steps, ...byFailures.steps].filter((it) => it.part === null && it.kind !== "overhead"), []);
-        await page.getByRole("button", { name: "Expand all" }).click();
+        for (const tool of await page.getByRole("button", { name: "Expand all" }).all()) await tool.click();
         assert.deepEqual(await flaws(page), []);
       },
       { viewport: { width: 390, height: 800 } },

@@ -3,4 +3,5 @@
 import "./agreement.js";
 import "./command.js";
 import "./failures.js";
+import "./machines.js";
 import "./page.js";

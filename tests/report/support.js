@@ -107,6 +107,45 @@ export function random(seed) {
 
 export const numbered = (from, count, line) => Array.from({ length: count }, (_, n) => line(from + n)).join("\n");
 
+/** The ids of the shapes on the critical path, and the links on it as `from>to`. Both are sorted. */
+export function course(page) {
+  return page.evaluate(() => {
+    const all = (selector, name) => [...document.querySelectorAll(selector)].map((it) => name(it.dataset)).sort();
+    return { shapes: all(".shape.critical", (it) => it.id).filter(Boolean), links: all(".link.critical", (it) => `${it.from}>${it.to}`) };
+  });
+}
+
+/** The small labels on a shape. */
+export const tags = (page, id) => texts(page, `.tags[data-id="${id}"] text`);
+export const timeline = (page) => texts(page, "#timeline tbody th");
+
+/** What is wrong with an automatic layout, as sentences. */
+export function layoutFlaws(page) {
+  return page.evaluate(() => {
+    const found = [];
+    const solid = [...document.querySelectorAll(".shape:not(.open)")].map((it) => ({ it, box: it.querySelector(".body").getBBox() }));
+    const holds = ({ x, y, width, height }, point, by) => x + by < point.x && point.x < x + width - by && y + by < point.y && point.y < y + height - by;
+    const meet = (a, b) => a.x < b.x + b.width && b.x < a.x + a.width && a.y < b.y + b.height && b.y < a.y + a.height;
+    const apart = [...solid.filter(({ it }) => !it.matches(".is-boundaryEvent")), ...[...document.querySelectorAll(".link-label")].map((it) => ({ it, box: it.getBBox() }))];
+    apart.forEach((a, place) => {
+      const b = apart.slice(0, place).find((b) => a.it.ownerSVGElement === b.it.ownerSVGElement && meet(a.box, b.box));
+      if (b) found.push(`${a.it.dataset.id ?? a.it.textContent} overlaps ${b.it.dataset.id ?? b.it.textContent}`);
+    });
+    for (const link of document.querySelectorAll(".link")) {
+      const [stem, { from, to }] = [link.querySelector(".stem"), link.dataset];
+      const length = stem.getTotalLength();
+      const points = Array.from({ length: Math.ceil(length / 20) }, (_, n) => stem.getPointAtLength(20 * n));
+      const crossed = solid.find(({ it, box }) => it.ownerSVGElement === link.ownerSVGElement && points.some((point) => holds(box, point, 3)));
+      if (crossed) found.push(`${from}>${to} crosses ${crossed.it.dataset.id}`);
+      for (const [id, at] of [[to, 0], [from, length]].filter(([id]) => id)) {
+        const body = document.querySelector(`.shape[data-id="${CSS.escape(id)}"] .body`);
+        if (!holds(body.getBBox(), stem.getPointAtLength(at), -9)) found.push(`${from}>${to} misses ${id}`);
+      }
+    }
+    return found;
+  });
+}
+
 /** What makes the page hard to read, as sentences. */
 export function flaws(page) {
   return page.evaluate(() => {
@@ -121,8 +160,8 @@ export function flaws(page) {
       const all = [...document.querySelectorAll(selector)].map((it) => it.getBoundingClientRect());
       if (all.some((a, place) => all.slice(0, place).some((b) => meet(a, b)))) found.push(`${selector} overlap`);
     }
-    for (const label of document.querySelectorAll("#diagram .box text")) {
-      const [inner, outer] = [label, label.parentNode.querySelector("rect")].map((it) => it.getBoundingClientRect());
+    for (const label of document.querySelectorAll("#diagram :is(.box, .shape:has(.strong)) text")) {
+      const [inner, outer] = [label, label.parentNode.querySelector("rect, .body")].map((it) => it.getBoundingClientRect());
       if (inner.left < outer.left || inner.right > outer.right) found.push(`${label.textContent} leaves its box`);
     }
     return found;

@@ -11,8 +11,8 @@ use crate::cli::io::client::Client;
 use crate::cli::io::{analysis, file, output};
 use crate::proto::{Semantics, UploadModelRequest};
 use punctual_core::Format;
-use punctual_core::internal::readable;
 use punctual_core::internal::report::{self, MAX_STATES, Version};
+use punctual_core::internal::{drawing, readable};
 
 /// Write an HTML page on which to try out response times
 #[derive(Args)]
@@ -106,11 +106,14 @@ fn analyse(Input { origin, mut upload, .. }: Input) -> Result<Version> {
     }
     let (reading, ready) = analysis::analyse(&upload)?;
     let deadline = Some(ready.analysis.deadline());
-    let readable = (reading.source.format != Format::Ltc)
-        .then(|| readable(&upload.file_name, &upload.source, &reading.import_options, deadline))
-        .transpose()
-        .map_err(|error| Error::new(error.to_string()))?;
-    Ok(Version { origin, source: reading.source, readable, analysis: ready.analysis })
+    let (name, bytes, import) = (&upload.file_name, &upload.source, &reading.import_options);
+    let (drawing, readable) = match reading.source.format {
+        Format::Ltc => Ok((None, None)),
+        Format::Bpel => readable(name, bytes, import, deadline).map(|it| (None, Some(it))),
+        _ => drawing(name, bytes, import).map(|it| (it, None)),
+    }
+    .map_err(|error| Error::new(error.to_string()))?;
+    Ok(Version { origin, source: reading.source, drawing, readable, analysis: ready.analysis })
 }
 
 pub(super) async fn run(args: Report) -> Result<()> {

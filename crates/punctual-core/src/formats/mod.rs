@@ -10,6 +10,7 @@ mod convert;
 mod data;
 mod decode;
 mod defaults;
+pub(crate) mod drawing;
 mod foreign;
 pub(crate) mod hint;
 pub(crate) mod lenient;
@@ -40,6 +41,9 @@ pub(crate) use reading::Opened;
 pub use reading::{read, read_for, references, workflows};
 use source::ImportNotes;
 pub use source::Source;
+
+/// The condition of the choice by which a step of a BPEL process fails.
+pub(crate) const HAS_FAILED: &str = "it has failed";
 
 /// A kind of workflow file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -95,6 +99,9 @@ pub struct ImportOptions {
     /// Whether the file is read for the linter; see [`lenient`].
     #[serde(skip)]
     pub(crate) lenient: bool,
+    /// Whether the file is read for its [`drawing`].
+    #[serde(skip)]
+    pub(crate) drawn: bool,
 }
 
 /// One error or warning, with its place.

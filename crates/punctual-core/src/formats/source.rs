@@ -37,6 +37,8 @@ pub(super) struct ImportNotes {
     pub(super) unlisted: FxHashSet<String>,
     /// Kept only by a lenient reading.
     pub(super) terms: Terms,
+    /// Kept only if the options ask for it.
+    pub(super) drawing: Option<super::drawing::Drawing>,
 }
 
 impl Source {

@@ -4,7 +4,8 @@ use rustc_hash::FxHashMap;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::text::clipped;
+use super::helpers::drop_helpers;
+use super::text::{clipped, stems};
 use crate::analysis::wording::item;
 use crate::formats::condition_text;
 use crate::model::tree::statements;
@@ -57,7 +58,9 @@ impl<'a> Lane<'a> {
 impl Diagram {
     pub(super) fn of(model: &Model, readable: Option<&Workflow>) -> Self {
         let analysed = &model.detailed().workflow().body;
-        let drawn = readable.map_or(analysed, |it| &it.body);
+        let mut tidied = readable.map(|it| it.body.clone());
+        tidied.iter_mut().for_each(drop_helpers);
+        let drawn = tidied.as_ref().unwrap_or(analysed);
         let mut diagram = Self::default();
         diagram.lane(&Lane::plain(drawn), 0);
         if drawn != analysed {
@@ -97,9 +100,7 @@ impl Diagram {
 
     /// The part that shows a label or an event, unless it is left out.
     pub(super) fn part(&self, name: &str) -> Option<usize> {
-        // What has no part of its own, such as `L.failed`, belongs to the statement `L`.
-        let stems = name.rmatch_indices('.').map(|(end, _)| &name[..end]);
-        std::iter::once(name).chain(stems).find_map(|it| self.named.get(it).copied())
+        stems(name).find_map(|it| self.named.get(it).copied())
     }
 
     pub(super) fn into_json(self) -> Value {

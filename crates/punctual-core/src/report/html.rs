@@ -6,10 +6,14 @@ use serde_json::Value;
 use sha2::{Digest, Sha256};
 
 const TEMPLATE: &str = include_str!("page/page.html");
-const STYLES: [&str; 2] = [include_str!("page/page.css"), include_str!("page/figures.css")];
+const STYLES: [&str; 3] = [
+    include_str!("page/page.css"),
+    include_str!("page/figures.css"),
+    include_str!("page/drawing.css"),
+];
 
 /// Each comes after those that it imports. They end up in one scope, so their names must differ.
-const MODULES: [&str; 19] = [
+const MODULES: [&str; 28] = [
     include_str!("page/dom.js"),
     include_str!("page/time.js"),
     include_str!("page/terms.js"),
@@ -20,12 +24,21 @@ const MODULES: [&str; 19] = [
     include_str!("page/region.js"),
     include_str!("page/outline.js"),
     include_str!("page/layout.js"),
+    include_str!("page/chart.js"),
+    include_str!("page/lettering.js"),
+    include_str!("page/layers.js"),
+    include_str!("page/wiring.js"),
+    include_str!("page/sheets.js"),
+    include_str!("page/course.js"),
+    include_str!("page/bpmn-symbols.js"),
+    include_str!("page/shapes.js"),
     include_str!("page/view-verdict.js"),
     include_str!("page/view-services.js"),
     include_str!("page/view-failures.js"),
     include_str!("page/view-timeline.js"),
     include_str!("page/view-region.js"),
     include_str!("page/view-diagram.js"),
+    include_str!("page/view-drawing.js"),
     include_str!("page/view-states.js"),
     include_str!("page/view-facts.js"),
     include_str!("page/main.js"),

@@ -7,12 +7,11 @@ use rustc_hash::FxHashMap;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::diagram::Diagram;
 use super::text::{nanos, sentence};
 use crate::analysis::{Trace, Traces};
 use crate::constraint::{Builder, Expr, Graph, Op, Region};
 use crate::model::problem::printable;
-use crate::{Analysis, Constraint, Model, Node, Options, StepKind, Time};
+use crate::{Analysis, Constraint, Model, Node, Options, Step, StepKind, Time};
 
 /// The most operations in one list, and the most bytes of a condition or a trace.
 const MAX_TERMS: usize = 40_000;
@@ -118,11 +117,24 @@ pub(super) fn assumed(analysis: &Analysis, services: &Services) -> Option<Vec<Va
     Some(assumptions)
 }
 
+/// Where the page shows a step.
+#[derive(Default)]
+pub(super) struct StepPlace {
+    /// A part of the model's tree, or a shape of the file's own diagram.
+    pub(super) part: Option<usize>,
+    /// The file's name for that shape.
+    pub(super) name: Option<String>,
+    /// What the step is to the shape, such as its timeout, unless it is the shape's own time.
+    pub(super) role: Option<&'static str>,
+}
+
+pub(super) type Placer<'a> = &'a dyn Fn(&Step) -> StepPlace;
+
 /// Writes worst cases with their steps. Each is `None` if it is too large for a page.
 pub(super) struct Tracer<'a> {
     pub(super) services: &'a Services<'a>,
     /// Where the steps are shown, if they are.
-    pub(super) diagram: Option<&'a Diagram>,
+    pub(super) placer: Option<Placer<'a>>,
 }
 
 impl Tracer<'_> {
@@ -193,17 +205,24 @@ impl Tracer<'_> {
             Some(Term { of: op.operands().map(|it| places[&it]).collect(), ..term })
         });
         let steps = trace.steps.values().map(|(step, bad)| {
-        let kind = match step.kind {
-            StepKind::Call => "call",
-            StepKind::Timer => "timer",
-            StepKind::Overhead => "overhead",
-            StepKind::Bad if bad.as_ref().is_some_and(|(_, is_timeout)| *is_timeout) => "fatal",
-StepKind::Bad => "bad",
-        };
-        let part = self.diagram.and_then(|it| it.part(&step.activity));
-        let reason = bad.as_ref().map(|(reason, _)| sentence(reason));
-        json!({ "activity": printable(&step.activity), "kind": kind, "service": step.service.as_deref().map(printable), "part": part, "reason": reason })
-    });
+            let kind = match step.kind {
+                StepKind::Call => "call",
+                StepKind::Timer => "timer",
+                StepKind::Overhead => "overhead",
+                StepKind::Bad if bad.as_ref().is_some_and(|(_, is_timeout)| *is_timeout) => "fatal",
+                StepKind::Bad => "bad",
+            };
+            let StepPlace { part, name, role } = self.placer.map(|it| it(step)).unwrap_or_default();
+            json!({
+                "activity": printable(&step.activity),
+                "kind": kind,
+                "service": step.service.as_deref().map(printable),
+                "part": part,
+                "name": name,
+                "role": role,
+                "reason": bad.as_ref().map(|(reason, _)| sentence(reason)),
+            })
+        });
         let roots = roots.iter().map(|(failures, roots)| {
             let [end, bad, way_to_bad] = roots.map(|it| places[&it]);
             json!({ "failures": failures, "end": end, "bad": bad, "wayToBad": way_to_bad })

@@ -3,6 +3,8 @@
 //! This side writes one JSON document, which `page/types.js` describes. The page draws it.
 
 mod diagram;
+mod drawing;
+mod helpers;
 mod html;
 mod logic;
 mod states;
@@ -14,14 +16,17 @@ use rustc_hash::FxHashMap;
 use serde_json::{Value, json};
 
 use self::diagram::Diagram;
-use self::logic::{Services, Tracer};
+use self::drawing::AnnotatedDrawing;
+use self::logic::{Placer, Services, StepPlace, Tracer};
 pub use self::states::MAX_STATES;
 use self::text::{formula, nanos, remarks, sentence};
 use crate::analysis::wording::{item, suggestion};
+use crate::formats::drawing::Drawing;
 use crate::model::Workflow;
 use crate::model::problem::printable;
 use crate::{
-    Analysis, Comparison, Format, Query, Relation, Semantics, Source, Time, Violation, Witness,
+    Analysis, Comparison, Format, Query, Relation, Semantics, Source, Step, Time, Violation,
+    Witness,
 };
 
 /// With more services than this, a page has no sliders.
@@ -35,7 +40,9 @@ pub struct Version {
     /// The file's name, or `NAME@VERSION`. The page shows it to whoever gets the report.
     pub origin: String,
     pub source: Source,
-    /// An imported file in the form that people read best. The diagram shows that.
+    /// The file's own diagram, if its format has one.
+    pub drawing: Option<Drawing>,
+    /// A BPEL process in the form that people read best, whose tree the page then shows.
     pub readable: Option<Workflow>,
     pub analysis: Analysis,
 }
@@ -68,20 +75,29 @@ impl Report<'_> {
             json!({ "name": name, "shown": printable(name), "stipulated": time })
         });
 
-        let Version { source, readable, analysis, .. } = self.version;
-        let diagram = Diagram::of(&source.model, readable.as_ref());
+        let Version { source, drawing, readable, analysis, .. } = self.version;
+        let drawing = drawing.as_ref().map(|it| AnnotatedDrawing::of(it, &source.model, services));
+        let diagram = drawing.is_none().then(|| Diagram::of(&source.model, readable.as_ref()));
+        let placer: Placer = &|step: &Step| match (&drawing, &diagram) {
+            (Some(drawing), _) => drawing.place(step).unwrap_or_default(),
+            (None, tree) => {
+                let part = tree.as_ref().and_then(|it| it.part(&step.activity));
+                StepPlace { part, ..StepPlace::default() }
+            }
+        };
         let sltc = analysis.sltc();
         let warnings = source.warnings.iter().map(|warning| match warning.position {
             Some((line, _)) => format!("Line {line}: {}", warning.message),
             None => warning.message.clone(),
         });
         let infeasible = (sltc.is_satisfiable() == Some(false)).then(|| analysis.why_infeasible());
-        let fatal = services
-            .map(|services| Tracer { services, diagram: None }.fatal(&source.model, analysis));
+        let fatal = services.map(|services| {
+            Tracer { services, placer: Some(placer) }.fatal(&source.model, analysis)
+        });
         Ok(html::page(&json!({
             "generator": concat!("Punctual ", env!("CARGO_PKG_VERSION")),
             "services": Vec::from_iter(listed),
-            "version": self.side(self.version, services, times, Some(&diagram)),
+            "version": self.side(self.version, services, times, Some(placer)),
             "fatal": fatal.unwrap_or_default(),
             "comparison": self.against.map(|old| self.comparison(old, services, times)),
             "sltc": formula(&sltc, MAX_CONSTRAINT_CHARS),
@@ -89,7 +105,8 @@ impl Report<'_> {
             "infeasible": infeasible.as_deref().map(sentence),
             "assumptions": remarks(source.assumptions.iter().cloned()),
             "warnings": remarks(warnings.chain(source.notes())),
-            "diagram": diagram.into_json(),
+            "diagram": diagram.map(Diagram::into_json),
+            "drawing": drawing.map(AnnotatedDrawing::into_json),
             "states": states::of(analysis),
         })))
     }
@@ -103,13 +120,13 @@ impl Report<'_> {
         defaults.chain(self.stipulated.iter().map(|(name, time)| (name.as_str(), *time))).collect()
     }
 
-    /// Only the version that has the diagram shows a critical path.
+    /// Only the version that has a `placer` shows a critical path.
     fn side(
         &self,
         version: &Version,
         services: Option<&Services>,
         times: &Times,
-        diagram: Option<&Diagram>,
+        placer: Option<Placer>,
     ) -> Value {
         let Version { origin, source, analysis, .. } = version;
         let own = analysis
@@ -126,12 +143,15 @@ impl Report<'_> {
             json!({ "verdict": verdict, "reason": sentence(&check.reason) })
         });
         let until = Instant::now() + self.time_limit;
-        // A state machine has no name of its own.
-        let file = origin.rsplit(['/', '\\']).next().filter(|_| source.format == Format::Asl);
+        // Only a template gives a state machine a name.
+        let is_nameless = source.format == Format::Asl && source.model.name() == "state_machine";
+        let file = origin.rsplit(['/', '\\']).next().filter(|_| is_nameless);
+        let is_own_deadline = source.model.deadline() == Some(analysis.deadline());
+        let deadline_origin = source.deadline_origin.as_deref().filter(|_| is_own_deadline);
         let options = analysis.options();
         // `paper` takes no limit on failures.
         let can_fail = !analysis.is_paper() && analysis.can_fail();
-        let tracer = services.map(|services| Tracer { services, diagram });
+        let tracer = services.map(|services| Tracer { services, placer });
         let tracer = |is_needed: bool| tracer.as_ref().filter(|_| is_needed);
         json!({
             "name": sentence(file.unwrap_or(source.model.name())),
@@ -147,6 +167,7 @@ impl Report<'_> {
                 Semantics::Paper => "paper",
             },
             "deadline": nanos(analysis.deadline()),
+            "deadlineOrigin": deadline_origin.map(sentence),
             "canFail": can_fail,
             "failures": analysis.limit_on_failures(),
             "mustSucceed": options.must_succeed,
@@ -159,7 +180,7 @@ impl Report<'_> {
             "check": check,
             "assumed": services.and_then(|all| logic::assumed(analysis, all)),
             "admission": services.and_then(|all| logic::admission(analysis, all, until)),
-            "trace": tracer(diagram.is_some()).and_then(|it| it.own(analysis)),
+            "trace": tracer(placer.is_some()).and_then(|it| it.own(analysis)),
             "byFailures": tracer(can_fail).and_then(|it| it.by_failures(analysis)),
         })
     }

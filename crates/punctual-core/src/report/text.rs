@@ -20,6 +20,12 @@ pub(super) fn clipped(text: &str, max_chars: usize) -> String {
     }
 }
 
+/// A name, and then each part of it that ends before a dot, longest first. What has no statement of
+/// its own, such as the event `L.failed`, belongs to the statement `L`.
+pub(super) fn stems(name: &str) -> impl Iterator<Item = &str> {
+    std::iter::once(name).chain(name.rmatch_indices('.').map(|(end, _)| &name[..end]))
+}
+
 pub(super) fn sentence(text: &str) -> String {
     clipped(text, MAX_SENTENCE_CHARS)
 }

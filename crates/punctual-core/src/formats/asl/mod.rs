@@ -7,6 +7,7 @@
 //! The same code makes each [`Form`] of the model.
 
 mod definition;
+mod drawing;
 mod error_names;
 mod errors;
 mod states;
@@ -61,6 +62,7 @@ pub(super) fn import_tree(
     if options.lenient {
         terms::keep(&definition, &mut draft);
     }
+    draft.remarks.drawing = options.drawn.then(|| drawing::of(&definition.machine));
     draft.remarks.callbacks =
         definition.machine.all_states().filter_map(warnings::unbounded_callback).collect();
     Ok(draft)

@@ -91,6 +91,13 @@ export function counted(count, noun) {
 const ruler = document.createElement("canvas").getContext("2d");
 const fontFamily = getComputedStyle(document.body).fontFamily;
 
+/** @type {(text: string, font: string) => number} `font` is as in CSS. */
+export function textWidth(text, font) {
+  if (!ruler) return 0;
+  ruler.font = font;
+  return ruler.measureText(text).width;
+}
+
 /**
  * As much of a text as fits a width in a figure, and the width that it takes.
  * @param {string} text

@@ -32,10 +32,10 @@ export function worstCase(trace, times) {
   const abridged = found.length > MAX_STEPS;
   if (abridged) found.splice(MAX_STEPS - 1, 2, ...leaves(trace.terms, values, root, 1, true));
   let clock = 0n;
-  const path = found.map(({ step, time, repeats }, place) => {
+  const path = found.map(({ step, time, repeats, backTo }, place) => {
     const start = abridged && place === MAX_STEPS - 1 ? end - time * repeats : clock;
     clock += time * repeats;
-    return { ...trace.steps[step], time, repeats, start };
+    return { ...trace.steps[step], time, repeats, backTo, start };
   });
   return { end, bad: goesBad ? (path.at(-1)?.reason ?? "") : null, path, abridged };
 }

@@ -8,6 +8,7 @@ import { isGroup } from "./outline.js";
  * @typedef {object} Canvas
  * @property {number} width Lanes wrap into rows beyond this.
  * @property {Set<string>} open
+ * @property {Record<string, string>} words What the file's format calls a kind of statement, where that differs.
  * @property {number} [faultsBy] The last part of a `try` body that the critical path leaves by a fault.
  * @property {(range: {first: number, last: number}) => boolean} isCritical
  * @property {(part: number) => number | undefined} stepAt The first step of the path at a part.
@@ -50,7 +51,7 @@ function badge(canvas, part, x, y) {
 function boxFigure(canvas, item) {
   const folds = item.lanes.length > 0;
   const isOpen = canvas.open.has(item.key);
-  const word = item.bad ? `✕ bad ${item.kind === "empty" ? "" : item.kind}`.trim() : (WORDS[item.kind] ?? item.kind);
+  const word = item.bad ? `✕ bad ${item.kind === "empty" ? "" : item.kind}`.trim() : (canvas.words[item.kind] ?? WORDS[item.kind] ?? item.kind);
   // A statement that does nothing is there for its name, as a state that only passes is.
   const isNamed = item.kind === "empty" && !item.bad && !/^empty(_\d+)?$/.test(item.label);
   const extra = folds && !isOpen ? counted(item.size - 1, "step") : canvas.timeOf(item);

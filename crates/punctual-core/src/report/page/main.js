@@ -6,6 +6,7 @@ import { judge, verdictAt, worstCase } from "./judge.js";
 import { lastChange, levelsOf, ownLevelOf, ownLimit, tracesOf } from "./levels.js";
 import { ROUND_TIMES } from "./time.js";
 import { diagramView } from "./view-diagram.js";
+import { drawingView } from "./view-drawing.js";
 import { comparisonView, showFacts } from "./view-facts.js";
 import { failuresView } from "./view-failures.js";
 import { regionView } from "./view-region.js";
@@ -37,7 +38,7 @@ function start() {
   const page = { data, deadline: BigInt(version.deadline), levels, ownLevel: ownLevelOf(version, levels), show };
   const initial = initialTimes(page);
   byId("report").hidden = false;
-  const views = [verdictView, comparisonView, servicesView, failuresView, timelineView, regionView, diagramView].map((view) => view(page));
+  const views = [verdictView, comparisonView, servicesView, failuresView, timelineView, regionView, diagramView, drawingView].map((view) => view(page));
 
   /**
    * Each version starts at its own limit, as in `punctual diff`. Any other limit is for both.
@@ -62,7 +63,8 @@ function start() {
     const oldVerdict = comparison && oldLevel && settled(comparison.old, oldLevel, null).verdict;
     const strict = worst?.bad === null && fatal.find((it) => it.failures === level.failures);
     const failing = strict ? worstCase(strict, times) : null;
-    const fatalTimeout = (failing?.bad && failing.path.at(-1)?.activity) || null;
+    const last = failing?.bad ? failing.path.at(-1) : null;
+    const fatalTimeout = last ? `${last.name === null ? "" : "of "}\`${last.name ?? last.activity}\`` : null;
     for (const view of views) view({ times, level, oldLevel, isInitial, judgement, oldVerdict, worst, fatalTimeout });
   }
 

@@ -152,22 +152,29 @@ export function specialize(terms, times, free) {
 }
 
 /**
- * The first leaves with a step among those whose sum is the term `root`.
+ * The first leaves with a step among those whose sum is the term `root`. The last leaf of a part that
+ * repeats has the place of that part's first leaf in `backTo`.
  * @param {Term[]} terms
  * @param {bigint[]} values
  * @param {number} root
  * @param {number} limit
  */
 export function leaves(terms, values, root, limit, backwards = false) {
+  /** @type {{step: number, time: bigint, repeats: bigint, backTo: number[]}[]} */
   const found = [];
+  /** @type {({id: number, repeats: bigint} | {first: number})[]} */
   const stack = [{ id: root, repeats: 1n }];
   for (let next = stack.pop(); next && found.length < limit; next = stack.pop()) {
+    if ("first" in next) {
+      if (next.first < found.length) found[found.length - 1].backTo.push(next.first);
+      continue;
+    }
     const { op, of, value, step } = terms[next.id];
     const { repeats } = next;
     const [a, b] = of;
-    if (step !== undefined) found.push({ step, time: values[next.id], repeats });
+    if (step !== undefined) found.push({ step, time: values[next.id], repeats, backTo: [] });
     else if (op === "sum") stack.push(...(backwards ? [a, b] : [b, a]).map((id) => ({ id, repeats })));
-    else if (op === "scale") stack.push({ id: a, repeats: repeats * value });
+    else if (op === "scale") stack.push({ first: found.length }, { id: a, repeats: repeats * value });
     else if (op === "max") stack.push({ id: values[a] >= values[b] ? a : b, repeats });
     else if (op === "min") stack.push({ id: values[a] <= values[b] ? a : b, repeats });
     else if (op === "when" && values[a] > 0n) stack.push({ id: b, repeats });

@@ -13,7 +13,8 @@
  * @property {?string} infeasible Why no times can meet the constraint, if none can.
  * @property {string[]} assumptions
  * @property {string[]} warnings
- * @property {{parts: Part[], leftOut: number}} diagram
+ * @property {?{parts: Part[], leftOut: number}} diagram The model's tree, unless there is a `drawing`.
+ * @property {?Drawing} drawing The file's own diagram. It is empty if it is too large.
  * @property {?State[]} states
  */
 
@@ -24,6 +25,7 @@
  * @property {string} format
  * @property {"wall-clock" | "paper"} semantics
  * @property {string} deadline
+ * @property {?string} deadlineOrigin Where the file has its deadline from, as a phrase.
  * @property {boolean} canFail Whether a limit on failures can make a difference.
  * @property {?number} failures The analysis's own limit. All of the document but `byFailures` and `fatal` assumes it.
  * @property {boolean} mustSucceed
@@ -50,11 +52,57 @@
  * @property {string[]} removed
  */
 
+/**
+ * @typedef {object} Step
+ * @property {string} activity As `punctual check` names it.
+ * @property {"call" | "timer" | "overhead" | "bad" | "fatal"} kind
+ * @property {?string} service
+ * @property {?number} part Of the diagram, or the shape of the drawing.
+ * @property {?string} name What the file calls that shape.
+ * @property {?string} role What the step is to the shape, such as "timeout", unless it is the shape's own time.
+ * @property {?string} reason Why a run must not get there, if it must not.
+ */
+
+/** @typedef {{shapes: Shape[], links: Link[]}} Drawing The first shape is the process or the machine. */
+/** @typedef {{plane: number, bounds?: number[], points?: number[][], label?: number[]}} Placed Where the file puts something. */
+
+/**
+ * @typedef {object} Shape
+ * @property {string} kind The type of a state, or the tag of a BPMN element.
+ * @property {string} id
+ * @property {string} name
+ * @property {string} [detail]
+ * @property {number} [parent] It comes earlier.
+ * @property {number} [host] Of a boundary event.
+ * @property {number} [process] That it calls, or that it holds as a pool.
+ * @property {string[]} marks The keys of `TRIGGERS` and `MARKERS`, and nonInterrupting, handler (an event
+ *   subprocess), collapsed, vertical (a pool or lane) and unmarked (an exclusive gateway without its cross).
+ * @property {string[]} notes
+ * @property {Placed} [placed]
+ * @property {number} [service]
+ * @property {string} [timer]
+ * @property {boolean} isTimed Whether a critical path has a step for it whenever it passes it.
+ * @property {"bad" | "deadlock" | "incident"} [flaw]
+ */
+
+/**
+ * @typedef {object} Link
+ * @property {string} kind One of `WAYS`, or message, association or data. A jump joins two link events.
+ * @property {?number} from
+ * @property {?number} to
+ * @property {string} text
+ * @property {boolean} [takesTimeouts] Of a catcher.
+ * @property {Placed} [placed]
+ */
+
+/** @typedef {{shape: number, bounds: number[], isOpen: boolean, label?: number[]}} Tile A shape on a sheet. An open one shows what it holds. */
+/** @typedef {{link: number, points: number[][], label?: number[]}} Line */
+/** @typedef {{scope: number, tiles: Tile[], lines: Line[], isAutomatic: boolean}} Sheet */
+
 /** @typedef {{times: string[], old: string, new: string}} Witness */
 /** @typedef {{kind: string, text: string, detail?: string, label: string, bad: boolean, inner: number[]}} Part */
 /** @typedef {{event: string, silent: boolean, target: number}} Transition */
 /** @typedef {{id: string, kind: string, description: string, rltc: ?string, transitions: Transition[]}} State */
-/** @typedef {{activity: string, kind: "call" | "timer" | "overhead" | "bad" | "fatal", service: ?string, part: ?number, reason: ?string}} Step */
 /** @typedef {{op: string, of?: number[], value?: string, service?: number, step?: number}} RawTerm */
 /** @typedef {{end: number, bad: number, wayToBad: number}} Roots */
 /** @typedef {{terms: RawTerm[], steps: Step[], roots: (Roots & {failures: ?number})[], reached: ?string}} RawTraces */
@@ -75,7 +123,7 @@
 
 /** @typedef {"satisfied" | "violated" | "unknown"} Verdict */
 /** @typedef {{verdict: Verdict, reason: string}} Judgement */
-/** @typedef {Step & {time: bigint, repeats: bigint, start: bigint}} TimedStep */
+/** @typedef {Step & {time: bigint, repeats: bigint, backTo: number[], start: bigint}} TimedStep */
 
 /**
  * @typedef {object} WorstCase
@@ -108,7 +156,7 @@
  * @property {Judgement} judgement
  * @property {?Verdict} oldVerdict
  * @property {?WorstCase} worst
- * @property {?string} fatalTimeout One that can fire, although the verdict lets that pass.
+ * @property {?string} fatalTimeout Names one that can fire, although the verdict lets that pass.
  */
 
 /** @typedef {(moment: Moment) => void} View */

@@ -1,4 +1,4 @@
-// The workflow, with the critical path.
+// The model as a tree, with the critical path. It is for the formats that have no diagram of their own.
 
 /** @import { Moment, Page, View } from "./types.js" */
 /** @import { Canvas } from "./layout.js" */
@@ -10,6 +10,7 @@ import { spellStipulated } from "./time.js";
 const MARGIN = 24;
 /** A screen narrower than this scrolls sideways, instead of showing even less at first. */
 const MIN_FIRST_WIDTH = 640;
+const BPEL_WORDS = { try: "scope", flow: "flow", pick: "pick" };
 const ZOOMS = [0.25, 0.4, 0.6, 0.8, 1, 1.25, 1.5];
 
 /** Collects lines into two paths, so that the critical one lies on top. */
@@ -33,6 +34,7 @@ function wiring() {
 
 /** @type {(page: Page) => View} */
 export function diagramView({ data }) {
+  if (!data.diagram) return () => {};
   const frame = byId("diagram");
   const root = laneOf(data.diagram.parts, 0);
   const services = new Map(data.services.map((it, place) => [it.shown, place]));
@@ -58,6 +60,7 @@ export function diagramView({ data }) {
     /** @type {Omit<Canvas, "open">} */
     const canvas = {
       width: frame.clientWidth / ZOOMS[zoom] - 2 * MARGIN,
+      words: data.version.isImported ? BPEL_WORDS : {},
       isCritical,
       stepAt: (part) => steps.get(part),
       timeOf: ({ kind, text }) => {

@@ -118,6 +118,7 @@ export function comparisonView(page) {
       html("td", {}, [
         html("bdi", {}, [side.origin]),
         html("small", {}, [[side.semantics, `deadline ${spell(BigInt(side.deadline))}`, ...optionsOf(side)].join(", ")]),
+        side.deadlineOrigin !== null && html("small", {}, prose(`The deadline is ${side.deadlineOrigin}.`)),
       ]),
       html("td", {}, verdict),
     ]);

@@ -14,6 +14,11 @@ const KINDS = { call: "call", timer: "timer", overhead: "overhead", bad: "bad ac
 /** @type {(step: TimedStep) => bigint} */
 const spanOf = ({ time, repeats }) => time * repeats;
 
+/** @type {(step: TimedStep | undefined) => string} */
+const kindOf = (step) => (step && step.kind !== "fatal" && step.role) || KINDS[step?.kind ?? "bad"];
+/** @type {(step: TimedStep) => string} */
+const stepName = ({ name, activity }) => name ?? activity;
+
 /**
  * @param {TimedStep[]} path
  * @param {boolean} showsAll
@@ -73,8 +78,8 @@ export function timelineView({ data, deadline }) {
       return html("tr", {}, [
         html("td", { class: "number" }, [!isSum && html("span", {}, [String(first + 1)])]),
         html("th", { scope: "row" }, [
-          html("bdi", {}, isSum ? [counted(steps.length, "other step")] : step.activity.split(/(?=\.)/).flatMap((it) => [it, html("wbr")])),
-          !isSum && html("small", {}, [` ${KINDS[step.kind]}`]),
+          isSum ? html("bdi", {}, [counted(steps.length, "other step")]) : html("bdi", { title: step.activity }, stepName(step).split(/(?=\.)/).flatMap((it) => [it, html("wbr")])),
+          !isSum && html("small", {}, [` ${kindOf(step)}`]),
         ]),
         track([...grid(), bar]),
         html("td", { class: "time" }, [step.reason !== null ? "" : time]),
@@ -85,7 +90,7 @@ export function timelineView({ data, deadline }) {
     const margin = (/** @type {HTMLElement[]} */ marks) => html("tr", { class: "margin" }, [html("td"), html("td"), track(marks), html("td")]);
     const total = html("tr", { class: "total" }, [
       html("td"),
-      html("th", { scope: "row" }, [worst.bad !== null ? `Until the ${KINDS[worst.path.at(-1)?.kind ?? "bad"]}` : data.version.untilReply ? "Until the reply" : "Worst case"]),
+      html("th", { scope: "row" }, [worst.bad !== null ? `Until the ${kindOf(worst.path.at(-1))}` : data.version.untilReply ? "Until the reply" : "Worst case"]),
       track([...grid(), placed("bar whole", 0n, worst.end)]),
       html("td", { class: "time" }, [spellSpan(worst.end)]),
     ]);

@@ -26,7 +26,7 @@ export function verdictView({ data, deadline, ownLevel }) {
   const missing = data.services.filter((it) => it.stipulated === null).map((it) => `\`${it.shown}\``);
   const named = missing.length > MAX_NAMED ? counted(missing.length, "service") : missing.join(", ");
   const initial = missing.length > 0 ? `No time was stipulated for ${named}, so the page starts with examples.` : "At the stipulated times.";
-  const { semantics, canFail, untilReply, isImported, overhead, lateness } = data.version;
+  const { semantics, canFail, untilReply, isImported, overhead, lateness, deadlineOrigin } = data.version;
   const clock = semantics === "paper" ? " (wall clock)" : "";
   const ignoresEngine = isImported && overhead === "0" && lateness === "0";
   /** @type {(id: string, label: string, value: string) => HTMLElement} */
@@ -39,6 +39,7 @@ export function verdictView({ data, deadline, ownLevel }) {
     fill(byId("reason"), asSentence(reason));
     const basis = [
       isInitial ? initial : "The times were changed on this page.",
+      deadlineOrigin !== null && `The deadline is ${deadlineOrigin}.`,
       level !== ownLevel && `The report was made for ${limitText(ownLevel.failures)}.`,
       canFail && level.failures === Infinity && "There is no limit on failures.",
       ignoresEngine && verdict === "satisfied" && "The engine's own time is not counted: see `--overhead`.",
@@ -46,7 +47,7 @@ export function verdictView({ data, deadline, ownLevel }) {
     fill(byId("basis"), prose(basis.filter(Boolean).join(" ")));
     byId("what-if").hidden = isInitial && missing.length === 0 && level === ownLevel;
     byId("fatal").hidden = fatalTimeout === null;
-    const warning = `⚠ The timeout \`${fatalTimeout}\` can fire, and the run then fails. Failing in time keeps the deadline, unless you give \`--must-succeed\`.`;
+    const warning = `⚠ The timeout ${fatalTimeout} can fire, and the run then fails. Failing in time keeps the deadline, unless you give \`--must-succeed\`.`;
     fill(byId("fatal"), fatalTimeout === null ? [] : prose(warning));
     fill(byId("verdict-chip"), [verdictChip(verdict)]);
     const end = worst?.bad === null && worst.end <= LONGEST ? worst.end : null;

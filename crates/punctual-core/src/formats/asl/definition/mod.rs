@@ -10,6 +10,7 @@ use num_rational::BigRational;
 
 pub(super) use read::read;
 
+use crate::formats::data::{Id, Tree};
 use crate::model::{Span, Time, deeper};
 
 /// A number that the file states, or leaves to a path, an expression or a placeholder.
@@ -43,6 +44,8 @@ pub(super) struct State<'t> {
     pub(super) name: &'t str,
     /// The place of its name.
     pub(super) span: Span,
+    /// Its fields as the file has them, for the drawing.
+    pub(super) written: (&'t Tree<'t>, Id),
     pub(super) kind: StateType<'t>,
     /// The state that follows, unless this one ends its machine or chooses.
     pub(super) next: Option<usize>,

@@ -129,6 +129,7 @@ impl<'t> Reader<'t> {
         let mut state = State {
             name: field.name,
             span: field.key,
+            written: (self.tree, field.value),
             kind: StateType::Pass,
             next: None,
             retriers: Vec::new(),

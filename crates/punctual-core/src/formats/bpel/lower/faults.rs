@@ -180,7 +180,7 @@ impl<'a> Lowerer<'a, '_> {
         }
         let fault = self.raise(&Faults::from([Fault::From(cause)]), true);
         let (then, otherwise) = (self.throwing(id, fault), Vec::new());
-        let condition = Condition::Unknown("it has failed".into());
+        let condition = Condition::Unknown(crate::formats::HAS_FAILED.into());
         let check = self.added(id, "fault", Activity::If { condition, then, otherwise });
         self.checks.insert(check.label.clone(), cause);
         self.marks.failures.extend((need == Need::OwnFailure).then(|| check.label.clone()));

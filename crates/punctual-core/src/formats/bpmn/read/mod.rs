@@ -5,6 +5,7 @@
 
 mod activities;
 mod dialect;
+mod drawing;
 mod events;
 mod files;
 mod graph;
@@ -106,6 +107,7 @@ fn read_all(
     let definitions =
         Definitions { name, span, engine, deadline, loop_bounds, root: 0, scopes, elements };
     check_size(&definitions)?;
+    draft.remarks.drawing = options.drawn.then(|| drawing::of(&files, &processes, &definitions));
     Ok(definitions)
 }
 
