@@ -150,7 +150,7 @@ impl Reader<'_> {
     }
 
     /// Notes the code that the engine runs along with an element, a flow or a process.
-    pub(super) fn note_code(&mut self, tag: Tag, id: &str, is_task: bool) {
+    pub(super) fn note_code(&mut self, tag: Tag, id: &str, is_in_call: bool) {
         let (mut has_code, mut has_jobs) = (false, false);
         for extension in tag.extensions().filter(|it| it.vendor().is_some()) {
             match extension.local_name() {
@@ -168,7 +168,7 @@ impl Reader<'_> {
             .iter()
             .any(|name| tag.setting(name).is_some());
         if has_code || has_jobs {
-            self.notes.add(if is_task { Note::CodeOfTask } else { Note::CodeElsewhere }, id);
+            self.notes.add(if is_in_call { Note::CodeOfTask } else { Note::CodeElsewhere }, id);
         }
         if has_jobs {
             self.notes.add(Note::JobListeners, id);

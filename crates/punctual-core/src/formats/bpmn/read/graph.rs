@@ -88,6 +88,12 @@ impl<'a> Reader<'a> {
             self.attach(at, &members);
             self.check_outgoing(at, &members, &flows);
         }
+        for at in members.range() {
+            // A boundary event cuts a response time short, but not the listeners around it.
+            let Element { kind, boundaries, .. } = &self.elements[at];
+            let is_in_call = matches!(kind, Kind::Task(_)) && boundaries.is_empty();
+            self.note_code(members.tag(at), members.id(at), is_in_call);
+        }
         Ok(())
     }
 
@@ -177,7 +183,6 @@ impl<'a> Reader<'a> {
             }
             _ => self.event(at, members),
         };
-        self.note_code(tag, &id, matches!(kind, Kind::Task(_)));
         if let Some(bound) = tag.own_setting("loopBound") {
             match literal::number(&bound.text) {
                 Number::Whole(most) => self.loop_bounds.push((id.clone(), most)),
