@@ -110,6 +110,10 @@ impl<'a> Reader<'a> {
                 let call = call.or(sends.then_some(Call::Synchronous));
                 Kind::Throw { results: triggers, call, ends: role == Role::End }
             }
+            // A link waits for nothing.
+            Role::Catch if triggers.is_empty() => {
+                Kind::Throw { results: triggers, call: None, ends: false }
+            }
             Role::Catch => {
                 Kind::Catch { triggers, needs_all: self.is_set(tag.attribute("parallelMultiple")) }
             }

@@ -246,11 +246,7 @@ impl<'a> Reader<'a> {
             (Kind::Throw { ends: true, .. }, _) => "leaves an end event",
             (_, Kind::Start { .. }) => "leads to a start event",
             (_, Kind::Boundary { .. }) => "leads to a boundary event",
-            (Kind::Gateway(Gateway::EventBased), Kind::Catch { triggers, .. })
-                if !triggers.is_empty() =>
-            {
-                ""
-            }
+            (Kind::Gateway(Gateway::EventBased), Kind::Catch { .. }) => "",
             (Kind::Gateway(Gateway::EventBased), _)
                 if members.tag(target).kind() != "receiveTask" =>
             {

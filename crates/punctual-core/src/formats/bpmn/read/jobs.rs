@@ -5,7 +5,7 @@ use super::dialect;
 use super::literal::{self, Number};
 use super::notes::Note;
 use super::tag::{Tag, Value};
-use super::vocabulary::is_misspelt;
+use super::vocabulary::{RETRY_CYCLE, is_misspelt};
 use crate::formats::Engine;
 use crate::formats::bpmn::process::{Count, Job};
 use crate::model::problem::quote;
@@ -52,7 +52,7 @@ impl Reader<'_> {
     }
 
     fn job(&mut self, tag: Tag, exclusive: Option<Value>) -> Job {
-        let cycle = tag.extension("failedJobRetryTimeCycle").and_then(Tag::content);
+        let cycle = tag.extension(RETRY_CYCLE).and_then(Tag::content);
         let stated = cycle.and_then(|cycle| {
             if self.engine == Engine::Flowable && tag.kind() != "serviceTask" {
                 let problem = Problem::new("Flowable heeds a retry cycle only on a service task");

@@ -5,13 +5,13 @@ use rustc_hash::FxHashMap;
 use super::Reader;
 use super::graph::Members;
 use super::tag::Tag;
-use crate::formats::bpmn::process::{ElementId, Flow, Guard, Kind};
+use crate::formats::bpmn::process::{ElementId, Flow, Guard};
 use crate::model::problem::quote;
 
 impl Reader<'_> {
     pub(super) fn links(&mut self, members: &Members) {
         let (throws, catches): (Vec<_>, Vec<_>) = (members.links.iter().copied())
-            .partition(|&(at, _)| matches!(self.elements[at].kind, Kind::Throw { .. }));
+            .partition(|&(at, _)| members.tag(at).kind() == "intermediateThrowEvent");
         let mut targets = FxHashMap::<_, Vec<ElementId>>::default();
         for (at, definition) in catches {
             for name in names(members.tag(at), definition) {

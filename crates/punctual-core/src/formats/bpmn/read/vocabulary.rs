@@ -25,6 +25,7 @@ const DEFINITIONS: [&str; 11] = [
     "compensateEventDefinition", "cancelEventDefinition", "terminateEventDefinition",
     "linkEventDefinition", "eventDefinitionRef",
 ];
+pub(super) const RETRY_CYCLE: &str = "failedJobRetryTimeCycle";
 pub(super) const MARKERS: [&str; 2] =
     ["multiInstanceLoopCharacteristics", "standardLoopCharacteristics"];
 
@@ -54,7 +55,7 @@ const DECISIVE: [&str; 19] = [
 #[rustfmt::skip]
 const SETTINGS: [&str; 14] = [
     "async", "asyncBefore", "asyncAfter", "asyncLeave", "exclusive", "asyncLeaveExclusive",
-    "triggerable", "businessCalendarName", "failedJobRetryTimeCycle", "taskDefinition",
+    "triggerable", "businessCalendarName", RETRY_CYCLE, "taskDefinition",
     "loopCharacteristics", "calledElement", "terminateAll", "retries",
 ];
 /// Names that look like one of those, and are right.
@@ -137,14 +138,19 @@ impl Reader<'_> {
                 self.check_attributes(extension);
             }
             let is_lost = match is_engines {
-                true => is_misspelt(name, &SETTINGS),
-                false => name == "failedJobRetryTimeCycle" || meaningful().any(|it| it == name),
+                true => {
+                    is_misspelt(name, &SETTINGS) || (name != RETRY_CYCLE && name.contains("etry"))
+                }
+                false => name == RETRY_CYCLE || meaningful().any(|it| it == name),
             };
             if is_lost {
                 let message = format!("{} has no effect here", xml::tag(extension.node));
                 let problem = Problem::new(message).at(extension.span(), "");
                 self.warn(match is_engines {
-                    true => problem.suggest(name, SETTINGS),
+                    true => problem.help(format!(
+                        "did you mean `{}`?",
+                        closest(name, SETTINGS).unwrap_or(RETRY_CYCLE)
+                    )),
                     false => problem.help("check its namespace and its place"),
                 });
             }
