@@ -73,16 +73,22 @@ fn errors(text: &str) -> Vec<String> {
     error.diagnostics.into_iter().map(|it| it.message).collect()
 }
 
-/// The worst case in seconds if each call takes one, or `None` if it is unbounded.
+/// [`worst_time`] in seconds.
 #[track_caller]
 fn worst(source: &Source, failures: u32) -> Option<u64> {
+    worst_time(source, failures).map(|time| time.as_nanos().div_ceil(1_000_000_000))
+}
+
+/// The worst case if each call takes a second, or `None` if it is unbounded.
+#[track_caller]
+fn worst_time(source: &Source, failures: u32) -> Option<Time> {
     let mut options = Options::default();
     options.deadline = Some("1000d".parse().unwrap());
     options.failures = Some(failures);
     let analysis = Analysis::synthesize(&source.model, &options).unwrap();
     let times = analysis.parameters().iter().map(|name| (name.clone(), Time::from_millis(1_000)));
     let check = analysis.check(&Query { stipulated: times.collect(), ..Query::default() }).unwrap();
-    check.worst_case.map(|time| time.as_nanos().div_ceil(1_000_000_000))
+    check.worst_case
 }
 
 #[track_caller]

@@ -159,6 +159,8 @@ fn listeners_are_listed_as_assumptions() {
     let source = read(&single(CAMUNDA_7, &nodes, "s a e"));
     assert_assumes(&source, "The response time of `a` includes its listeners");
     assert_assumes(&source, "The listeners and scripts of `e` take no time");
+    let timed = nodes + "<boundaryEvent id='b' attachedToRef='a'/>";
+    assert_assumes(&read(&single(CAMUNDA_7, &timed, "s a e")), "scripts of `a` and `e` take no");
     let jobs = "<e:executionListeners><e:executionListener type='l'/></e:executionListeners>";
     assert_assumes(&read(&job(CAMUNDA_8, "", jobs)), "listeners of `a` never run out of retries");
 }

@@ -46,11 +46,8 @@ fn a_cycle_fires_as_often_as_it_says() {
              <boundaryEvent id='t' attachedToRef='a' cancelActivity='false'>{}</boundaryEvent>",
             definition("Cycle", text)
         );
-        let plain = nodes.replace(text, &format!("R{firings}/PT0.2S"));
-        let [text, plain] = [nodes, plain].map(|it| read(&single(CAMUNDA_7, &it, "s a, t b")));
-        assert!(text.model == plain.model);
-        // The handlers share the engine's thread.
-        assert!(matches!(worst(&text, 0), Some(it) if it == firings + 1), "{firings}");
+        let source = read(&single(CAMUNDA_8, &nodes, "s a, t b"));
+        assert_eq!(worst_time(&source, 0), Some(Time::from_millis(200 * firings + 1_000)));
     }
 }
 
