@@ -18,6 +18,7 @@ pub(crate) use answer::advice::Follower;
 pub(crate) use answer::analysis::NamedAnalysis;
 pub(crate) use answer::comparison::compare_files;
 pub(crate) use answer::file::ParsedFile;
+pub(crate) use answer::verdict::is_incident;
 pub(crate) use rpc::{Capacity, ReadOnly, services};
 pub(crate) use solver::answer_for;
 pub(crate) use state::memory;

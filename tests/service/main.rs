@@ -3,6 +3,7 @@
 
 mod advice;
 mod analyses;
+mod bpmn;
 mod comparison;
 mod failures;
 mod files;

@@ -8,6 +8,7 @@ use prost::Message;
 use super::analysis::{NamedAnalysis, decode};
 use super::file::ParsedFile;
 use super::offers::{Offers, rejection};
+use super::verdict::is_incident;
 use crate::api::wire::convert::{self, count, duration};
 use crate::api::wire::error::{ApiError, Result};
 use crate::api::wire::limits::{FRAMING_BYTES, ResponseLimit, search_time};
@@ -17,8 +18,8 @@ use crate::proto::{
 };
 use crate::store::AnalysisKey;
 use crate::{
-    Admission, Analysis, Comparison, PlanError, ProviderChanges, Relation, Semantics,
-    SynthesisError, Witness,
+    Admission, Analysis, Comparison, PlanError, ProviderChanges, Query, Relation, Semantics,
+    SynthesisError, Time, Violation, Witness,
 };
 
 /// When a call's work must end.
@@ -231,6 +232,18 @@ fn relation(relation: Relation) -> proto::Relation {
     }
 }
 
+/// An incident that not even the fastest services keep a run from.
+fn incident(analysis: &Analysis) -> Option<String> {
+    if !analysis.can_fail() || analysis.semantics() != Semantics::WallClock {
+        return None;
+    }
+    let stipulated = analysis.parameters().iter().map(|it| (it.clone(), Time::ZERO)).collect();
+    match analysis.check(&Query { stipulated, ..Query::default() }).ok()?.violation? {
+        Violation::BadReachable { activity } => is_incident(&activity).then_some(activity),
+        _ => None,
+    }
+}
+
 fn version(
     NamedAnalysis { model, version, id, deadline_origin, analysis }: &NamedAnalysis,
 ) -> proto::ComparedVersion {
@@ -241,6 +254,7 @@ fn version(
         analysis_id: id.clone(),
         options: Some(convert::options_in_force(analysis)),
         deadline_origin: deadline_origin.clone(),
+        incident: incident(analysis),
         exact: inexact_reasons.is_empty(),
         inexact_reasons,
     }

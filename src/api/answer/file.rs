@@ -13,7 +13,7 @@ use crate::{
     Analysis, ImportOptions, Options, Progress, ReadError, Source, SynthesisError, proto,
     references, workflows,
 };
-use punctual_core::internal::{assumed_under, read_for};
+use punctual_core::internal::{assumed_under, is_collection, read_for};
 
 /// A valid file, with the options of its request.
 pub(crate) struct ParsedFile {
@@ -31,6 +31,9 @@ fn refusal(
     options: &ImportOptions,
 ) -> ApiError {
     let mut refusal = ApiError::from(error);
+    if !is_collection(&request.source) {
+        return refusal;
+    }
     let names = workflows(&request.file_name, &request.source, options).unwrap_or_default();
     if names.len() > 1 {
         refusal = refusal.with_list("workflows", "workflow_count", &names);

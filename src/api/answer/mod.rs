@@ -13,4 +13,4 @@ mod failures;
 pub(super) mod file;
 mod offers;
 mod overhead;
-mod verdict;
+pub(super) mod verdict;

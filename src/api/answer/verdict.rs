@@ -47,6 +47,11 @@ pub(crate) fn verdict(analysis: &Analysis, check: Check) -> proto::CheckSatRespo
     }
 }
 
+/// Whether a label is that of the place where a job of a BPMN process is out of retries.
+pub(crate) fn is_incident(label: &str) -> bool {
+    label.ends_with(".incident")
+}
+
 pub(crate) fn query(analysis: &Analysis, mut request: proto::CheckSatRequest) -> Result<Query> {
     let default = convert::default_time(request.default_time)?;
     convert::spread(default, analysis.services(), &mut request.stipulated);

@@ -9,7 +9,7 @@ use crate::cli::answer::Answer;
 use crate::cli::args::{self, values};
 use crate::cli::error::{Error, Result};
 use crate::cli::io::analysis::{IfStopped, OpenAnalysis};
-use crate::cli::io::{csv, overhead};
+use crate::cli::io::{csv, output, overhead};
 use crate::cli::render;
 use crate::{Time, proto};
 
@@ -113,5 +113,6 @@ pub(super) async fn run(args: Check) -> Result<Answer> {
         false => overhead::uncounted(&analysis, &request, &response).await,
     };
     args.output.print(&response, |response| render::check(response, uncounted, args.full))?;
+    render::incident_help(&response).into_iter().for_each(output::remark);
     Ok(if response.verdict() == proto::Verdict::Satisfied { Answer::Yes } else { Answer::No })
 }

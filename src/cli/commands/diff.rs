@@ -107,6 +107,11 @@ impl Diff {
 pub(super) async fn run(args: Diff) -> Result<Answer> {
     let response = args.compare().await?;
     args.output.print(&response, render::comparison)?;
+    for side in [&response.old_version, &response.new_version].into_iter().flatten() {
+        if let Some(warning) = render::incident_in(side) {
+            output::remark(warning);
+        }
+    }
     if args.gate.require() != proto::Compatibility::Unspecified && response.lost.is_some() {
         output::remark("incompatible: the new version rejects times that the old one admits");
         return Ok(Answer::No);

@@ -5,7 +5,7 @@ use std::iter::once;
 use super::layout::{self, Facts, model, names, origin_heading, span, table, timestamp};
 use super::plans::rejection;
 use crate::proto::{self, Relation};
-use punctual_core::internal::name_word;
+use punctual_core::internal::{name_word, quote};
 
 /// In a longer witness, the services that take no time are counted instead of named.
 const MAX_NAMED_TIMES: usize = 12;
@@ -40,6 +40,16 @@ fn version(version: Option<&proto::ComparedVersion>) -> String {
     let origin = version.deadline_origin.iter().map(|origin| format!("\ndeadline: {origin}"));
     let lines = String::from_iter(origin.chain(reasons));
     format!("{name} ({}){lines}", layout::options(version.options))
+}
+
+/// A warning about a version that admits too little for its relation to mean much.
+pub(in crate::cli) fn incident_in(version: &proto::ComparedVersion) -> Option<String> {
+    let (name, label) = (model(&version.model, version.version), version.incident.as_ref()?);
+    Some(format!(
+        "warning: {} can reach the incident {} however fast its services are, so the relation says little; limit the failures of a run with --failures K",
+        quote(&name),
+        quote(label)
+    ))
 }
 
 fn differing_options(response: &proto::CompareVersionsResponse) -> &'static str {

@@ -2,7 +2,8 @@
 
 use super::layout::{Facts, counted, names};
 use crate::Time;
-use crate::proto::{self, Verdict};
+use crate::api::is_incident;
+use crate::proto::{self, Verdict, violation};
 use punctual_core::internal::MAX_FAILURES;
 
 /// How many timeouts a line names.
@@ -23,6 +24,19 @@ pub(super) fn add_failures(facts: &mut Facts, check: &proto::CheckSatResponse) {
         facts.add("Failures", format!("any number{help}"));
     }
     facts.add("Tolerance", check.tolerance.map(tolerance).unwrap_or_default());
+}
+
+/// What to do about a verdict that an incident violates.
+pub(in crate::cli) fn incident_help(check: &proto::CheckSatResponse) -> Option<String> {
+    let violation = check.violation.as_ref()?;
+    let is_ahead = violation.kind() == violation::Kind::BadReachable && check.can_fail;
+    let remedy = match check.tolerance.map(|it| it.failures) {
+        Some(Some(most)) => format!("the check is satisfied with --failures {most}"),
+        Some(None) => "--failures K counts at most K failures".to_owned(),
+        None => "--failures K counts at most K failures, and --tolerance finds the largest K that is safe".to_owned(),
+    };
+    (is_ahead && is_incident(&violation.activity))
+        .then(|| format!("help: a job becomes an incident only if all its attempts fail: {remedy}"))
 }
 
 fn tolerance(tolerance: proto::Tolerance) -> String {

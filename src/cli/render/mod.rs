@@ -16,8 +16,8 @@ mod simulation;
 
 pub(super) use answers::{check, outline, rltc, script, states, synthesis};
 pub(super) use catalog::{archived, cancellation, deletion, models, pulled, upload, versions};
-pub(super) use comparison::{comparison, history};
-pub(super) use failures::Uncounted;
+pub(super) use comparison::{comparison, history, incident_in};
+pub(super) use failures::{Uncounted, incident_help};
 pub(super) use graph::{dot, mermaid};
 pub(super) use layout::options;
 pub(super) use overview::overview;
