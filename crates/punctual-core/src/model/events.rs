@@ -7,6 +7,10 @@ use super::retry::FAILED;
 use super::tree::walk;
 use super::{Activity, Block, Statement, Workflow, deeper};
 
+/// The label of an `if` whose statements stand for parts that are counted, but not followed. Their
+/// events are accepted at any time, and change nothing.
+pub const UNFOLLOWED: &str = "(unfollowed)";
+
 /// An event that a model accepts.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{NodeId, NodeKind, Program, ROOT};
 use crate::formats::FOREVER;
-use crate::model::Time;
+use crate::model::{Time, UNFOLLOWED};
 
 /// A step of a node that an event can name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -122,6 +122,10 @@ impl Program {
             _ => return None,
         };
         Some(Move { node, way })
+    }
+
+    pub(in crate::analysis) fn is_unfollowed(&self, id: NodeId) -> bool {
+        self.label(self.node(self.node(id).parent).parent) == UNFOLLOWED
     }
 
     /// The timer or message that an `empty` stands for, by coming first in the block that it leads to.

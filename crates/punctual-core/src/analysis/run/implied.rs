@@ -93,7 +93,17 @@ impl Run<'_> {
                 .find(|&leaf| self.is_choice(leaf) && !program.run_in_parallel(leaf, target))
         };
         let ways = around.or_else(before).into_iter().flat_map(|leaf| self.moves_of(leaf));
-        let mut ways = Vec::from_iter(ways.filter(|choice| choice.way != Way::Timeout));
+        // An optional block that starts with a wait of no length is entered only by its own events.
+        let is_barred = |choice: &Move| match *program.kind(choice.node) {
+            NodeKind::If { then, otherwise, .. } if choice.way == Way::Then => {
+                let bars = |&id: &NodeId| matches!(program.kind(id), NodeKind::Wait(it) if it.earliest == Time::ZERO && it.latest == program.rules.lateness);
+                program.statements(then).first().is_some_and(bars)
+                    && program.statements(otherwise).is_empty()
+                    && !program.contains(then, target)
+            }
+            _ => choice.way == Way::Timeout,
+        };
+        let mut ways = Vec::from_iter(ways.filter(|choice| !is_barred(choice)));
         if around.is_none() && program.rules.weighs_ties() {
             let rivals = self.held_before(target).into_iter().filter(|it| !ways.contains(it));
             ways.extend(Vec::from_iter(rivals));

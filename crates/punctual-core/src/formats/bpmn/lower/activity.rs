@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use super::catchers::Catcher;
 use super::{Lowered, Lowering};
 use crate::formats::bpmn::process::{Call, Count, ElementId, Gateway, Kind, Repetition, Trigger};
-use crate::model::{Activity, Block, Condition, Operand, Value, deeper};
+use crate::model::{Activity, Block, deeper};
 
 impl<'t> Lowering<'t> {
     /// The boundary events of an element that can fire.
@@ -134,12 +134,8 @@ impl<'t> Lowering<'t> {
         let copies = if is_plain {
             self.writer.plain(origin, Activity::Copies { count, body })
         } else {
-            let never = Condition::Is(Operand::Literal(Value::Bool(false)));
-            body.extend(self.writer.cases(
-                origin,
-                vec![(String::new(), never, Block::new())],
-                Block::new(),
-            ));
+            // A choice in the block is what makes the copies end by one event.
+            body.extend(self.never(origin, "", Block::new()));
             self.own(id, Activity::Copies { count, body }, Some(""))
         };
         let others = Activity::Repeat { count: count - 1, up_to: false, body: work };

@@ -5,7 +5,8 @@ use indexmap::IndexMap;
 use super::{Lowered, Lowering};
 use crate::formats::Engine;
 use crate::formats::bounds::FOREVER;
-use crate::formats::bpmn::process::{ElementId, Gateway, Kind, Schedule, Trigger};
+use crate::formats::bpmn::process::{ElementId, Kind, Schedule, Trigger};
+use crate::formats::writer::Origin;
 use crate::model::{Activity, Alarm, Block, Condition, MessageArm, Time, Timer};
 
 /// The limit of a `within` for what may come at any moment, or never.
@@ -174,7 +175,7 @@ impl<'t> Lowering<'t> {
         let Kind::Throw { results, .. } = &self.element(id).kind else { return false };
         results.iter().any(|result| match result {
             Trigger::Terminate { .. } => true,
-            Trigger::Error(_) if !self.lets_errors_lapse() => true,
+            Trigger::Error(_) if self.file.engine != Engine::Camunda7 || self.is_alone() => true,
             _ => {
                 let (catchers, is_sure) = self.catchers_of(result);
                 is_sure && catchers.iter().all(|it| it.event.interrupts())
@@ -182,21 +183,28 @@ impl<'t> Lowering<'t> {
         })
     }
 
-    /// Whether an error end event that nothing catches ends only its own token, while others may go on.
-    fn lets_errors_lapse(&self) -> bool {
-        let is_alone = |&id: &ElementId| {
-            let element = self.element(id);
-            let is_fork = element.outgoing.len() > 1
-                && !matches!(element.kind, Kind::Gateway(Gateway::Exclusive | Gateway::EventBased));
-            let starts_token = matches!(
-                element.kind,
-                Kind::Boundary { interrupts: false, .. } | Kind::EventSubprocess(_)
-            );
-            !is_fork && !starts_token
-        };
-        self.file.engine == Engine::Camunda7
-            && (self.frames.len() > 1
-                || !self.file.scopes[self.file.root].elements.iter().all(is_alone))
+    /// Whether the run ends when the current token does.
+    fn is_alone(&self) -> bool {
+        self.frames.len() == 1 && self.survey.has_one_token
+    }
+
+    /// Whether the token may get past an error end event at which the run counts as failed.
+    pub(super) fn may_lapse(&self, id: ElementId) -> bool {
+        let is_uncaught = |it: &Trigger| matches!(it, Trigger::Error(_)) && !self.catchers_of(it).1;
+        !self.is_alone() && self.element(id).triggers().iter().any(is_uncaught)
+    }
+
+    /// What follows an error that nothing catches.
+    fn uncaught(&mut self, origin: Origin) -> Block {
+        let fails = vec![self.writer.throw(origin, UNCAUGHT)];
+        if matches!(self.file.engine, Engine::Camunda8 | Engine::Flowable) {
+            return self.stuck(origin, "incident").into_iter().chain(fails).collect();
+        } else if self.is_alone() {
+            return fails;
+        }
+        // Camunda 7 only ends the token, and the specification leaves that open.
+        let test = self.writer.reading(Condition::Unknown("the error ends the run".into()));
+        self.writer.cases(origin, vec![(String::new(), test, fails)], Block::new())
     }
 
     /// What a throw event or an end event does after its call.
@@ -231,14 +239,7 @@ impl<'t> Lowering<'t> {
                 _ if is_sure && catchers.iter().all(|it| it.event.interrupts()) => {
                     arms.pop().map(|it| it.2).unwrap_or_default()
                 }
-                Trigger::Error(_) if !self.lets_errors_lapse() => {
-                    let is_incident =
-                        matches!(self.file.engine, Engine::Camunda8 | Engine::Flowable);
-                    let mut end =
-                        if is_incident { self.stuck(origin, "incident") } else { Block::new() };
-                    end.push(self.writer.throw(origin, UNCAUGHT));
-                    end
-                }
+                Trigger::Error(_) => self.uncaught(origin),
                 _ => Block::new(),
             };
             block.extend(self.writer.cases(origin, arms, otherwise));

@@ -32,7 +32,9 @@ use crate::formats::writer::{Form, Origin, Writer};
 use crate::formats::{Draft, Engine, ImportOptions};
 use crate::model::problem::quote;
 use crate::model::tree::statements;
-use crate::model::{Activity, Block, Condition, Operand, Problem, Statement, Timer, Value, labels};
+use crate::model::{
+    Activity, Block, Condition, Operand, Problem, Statement, Timer, UNFOLLOWED, Value, labels,
+};
 use catchers::Catcher;
 use scope::Frame;
 use survey::Survey;
@@ -55,6 +57,8 @@ struct Lowering<'t> {
     is_timed: bool,
     /// The call activity that tells it from other runs of the same process.
     caller: Option<String>,
+    /// The ids that have been written, each with whether a run follows it anywhere.
+    seen: FxHashMap<&'t str, bool>,
     /// The labels whose events are listed.
     listed: FxHashSet<String>,
     /// The labels of the choices behind which work is only counted again.
@@ -92,6 +96,7 @@ pub(super) fn lower(
         is_in_tail: false,
         is_timed: false,
         caller: None,
+        seen: FxHashMap::default(),
         listed: FxHashSet::default(),
         shadows: FxHashSet::default(),
         on_thread: uses_thread.map(|(id, it)| (it.span.start, id)).collect(),
@@ -140,6 +145,7 @@ impl<'t> Lowering<'t> {
         activity: Activity,
         meaning: Option<&str>,
     ) -> Statement {
+        *self.seen.entry(origin.name).or_default() |= self.is_followed;
         let mut statement = match &self.caller {
             _ if !self.is_followed => self.writer.part(origin, "copy", activity),
             Some(caller) => {
@@ -209,29 +215,40 @@ impl<'t> Lowering<'t> {
         )
     }
 
-    /// Lets options and stipulated times name the elements that a run never follows. Their calls are
-    /// sends, which makes them services but no parameters.
+    /// Lets options, stipulated times and events name the elements that a run never follows. Their
+    /// calls are sends, which makes them services but no parameters.
     fn unreached(&mut self) -> Block {
-        let (options, mut block) = (self.writer.options, Block::new());
+        let (options, mut blocks) = (self.writer.options, [Block::new(), Block::new()]);
         for (id, element) in self.file.elements.iter().enumerate() {
             let origin = self.origin(id);
             if options.durations.iter().any(|(label, _)| label == origin.name) {
                 self.writer.draft.open_timer(options, origin.name, origin.span, "");
             }
-            if self.writer.written.contains(origin.name) {
-                continue;
-            }
             let is_service = element.call().is_some()
                 || (matches!(element.kind, Kind::Catch { .. }) && !element.is_timer());
             let activity =
                 if is_service { Activity::Send(element.name.clone()) } else { Activity::Empty };
-            block.push(self.writer.state(origin, activity));
+            let flows = (element.outgoing.iter())
+                .map(|it| (Origin { name: &it.id, span: it.span }, Activity::Empty));
+            for (origin, activity) in [(origin, activity)].into_iter().chain(flows) {
+                if !self.writer.written.contains(origin.name) {
+                    let is_copied = self.seen.get(origin.name) == Some(&false);
+                    blocks[usize::from(is_copied)].push(self.writer.state(origin, activity));
+                }
+            }
         }
-        if block.is_empty() {
-            return block;
+        let mut all = Block::new();
+        for (label, block) in ["", UNFOLLOWED].into_iter().zip(blocks).filter(|it| !it.1.is_empty())
+        {
+            all.extend(self.never(Origin::default(), label, block));
         }
+        all
+    }
+
+    /// An `if false`.
+    fn never(&mut self, origin: Origin, label: &str, block: Block) -> Block {
         let never = Condition::Is(Operand::Literal(Value::Bool(false)));
-        self.writer.cases(Origin::default(), vec![(String::new(), never, block)], Block::new())
+        self.writer.cases(origin, vec![(label.to_owned(), never, block)], Block::new())
     }
 
     fn state_assumptions(&mut self) {

@@ -1,5 +1,6 @@
 //! The ways of the tokens in one scope, as a graph in which forks and joins are nodes of their own.
 
+use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 
 use super::Lowering;
@@ -81,6 +82,8 @@ pub(super) struct Net<'t> {
     pub(super) nodes: Vec<Node<'t>>,
     ports: FxHashMap<Port, NodeId>,
     unbuilt: Vec<NodeId>,
+    /// The elements at which each token gets a tail of its own.
+    shared: IndexSet<ElementId>,
 }
 
 impl<'t> Node<'t> {
@@ -108,6 +111,9 @@ impl<'t> Net<'t> {
     }
 
     fn to(&mut self, port: Port, way: Way<'t>) -> Edge<'t> {
+        if self.shared.contains(&port.element()) {
+            return Edge { way, ..self.via(Op::Tail, port, Vec::new()) };
+        }
         let fresh = self.nodes.len();
         let node = *self.ports.entry(port).or_insert(fresh);
         if node == fresh {
@@ -130,8 +136,9 @@ impl<'t> Lowering<'t> {
         &mut self,
         starts: &[Port],
         others: &[Port],
+        shared: &IndexSet<ElementId>,
     ) -> Result<(Net<'t>, NodeId), Problem> {
-        let mut net = Net::default();
+        let mut net = Net { shared: shared.clone(), ..Net::default() };
         let port = *starts.iter().chain(others).next().unwrap_or(&Port::Before(0));
         let [starts, mut edges] = [starts, others]
             .map(|all| Vec::from_iter(all.iter().map(|&it| net.to(it, Way::Plain))));
@@ -151,6 +158,41 @@ impl<'t> Lowering<'t> {
         Ok((net, first))
     }
 
+    /// Adds the elements that several tokens can reach at once, and tells whether the net has to be
+    /// built anew for that. A run follows no token on a path that another one may take too.
+    pub(super) fn find_shared(
+        &self,
+        net: &Net,
+        plan: &Plan,
+        shared: &mut IndexSet<ElementId>,
+    ) -> bool {
+        let known = shared.len();
+        shared.extend(plan.crowded.iter().map(|&it| net.nodes[it].port.element()));
+        if self.is_followed {
+            for node in &net.nodes {
+                shared.extend(matches!(node.op, Op::Tail).then(|| node.port.element()));
+                shared.extend(node.edges.iter().filter_map(|edge| match edge.way {
+                    Way::Either(event) => Some(event),
+                    Way::Leak(flow) => Some(flow.target),
+                    _ => None,
+                }));
+            }
+            self.spread(shared);
+        }
+        let is_built =
+            |id| [Port::Before(id), Port::After(id)].iter().any(|it| net.ports.contains_key(it));
+        shared[known..].iter().any(|&it| is_built(it))
+    }
+
+    /// Adds all that lies ahead of the elements.
+    pub(super) fn spread(&self, reached: &mut IndexSet<ElementId>) {
+        let mut done = 0;
+        while let Some(&id) = reached.get_index(done) {
+            reached.extend(self.element(id).successors());
+            done += 1;
+        }
+    }
+
     /// Whether it is enough to follow any one of the tokens from here, since they never meet or
     /// delay each other. The slowest then ends the scope.
     pub(super) fn follows_one_token(&self, id: ElementId) -> bool {
@@ -163,7 +205,7 @@ impl<'t> Lowering<'t> {
         let mut edges = match element.kind {
             Kind::Gateway(Gateway::EventBased) if !element.outgoing.is_empty() => {
                 let targets = element.outgoing.iter().map(|it| it.target);
-                let targets = indexmap::IndexSet::<ElementId>::from_iter(targets);
+                let targets = IndexSet::<ElementId>::from_iter(targets);
                 Vec::from_iter(
                     targets.into_iter().map(|it| net.to(Port::After(it), Way::Event(it))),
                 )

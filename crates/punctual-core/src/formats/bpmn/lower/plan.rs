@@ -11,6 +11,7 @@ use rustc_hash::FxHashMap;
 use super::Lowering;
 use super::logic::{ALWAYS, Formula, Logic, NEVER};
 use super::net::{Net, NodeId, Op, Target};
+use crate::formats::bpmn::process::ElementId;
 use crate::formats::control::components;
 use crate::model::Problem;
 use crate::model::problem::quote;
@@ -20,6 +21,8 @@ pub(super) struct Plan {
     pub(super) strands: Vec<Strand>,
     /// Whether one token leaves by the closing join, unless the run is stuck or leaves the scope.
     pub(super) is_closed: bool,
+    /// The merges that two tokens can reach. A plan with any cannot be written.
+    pub(super) crowded: Vec<NodeId>,
 }
 
 #[derive(Default)]
@@ -59,22 +62,13 @@ impl<'t> Lowering<'t> {
     /// The plan for the nodes from `first` on, up to the join `last`.
     pub(super) fn plan(
         &mut self,
-        net: &mut Net<'t>,
+        net: &Net<'t>,
         first: NodeId,
         last: Option<NodeId>,
     ) -> Result<Plan, Problem> {
-        // Where tokens get tails, the nodes behind them can be left with other inlets, or none.
-        loop {
-            let mut strands = self.strands(net, first, last)?;
-            let (crowded, is_closed) = self.follow_tokens(net, &mut strands, last)?;
-            if crowded.is_empty() || last.is_some() {
-                return Ok(Plan { strands, is_closed: is_closed && crowded.is_empty() });
-            }
-            for Inlet { edge: (node, index), to, .. } in crowded {
-                let tail = net.add(Op::Tail, net.nodes[to].port, Vec::new());
-                net.nodes[node].edges[index].to = Target::Node(tail);
-            }
-        }
+        let mut strands = self.strands(net, first, last)?;
+        let (crowded, is_closed) = self.follow_tokens(net, &mut strands, last)?;
+        Ok(Plan { strands, is_closed: is_closed && crowded.is_empty(), crowded })
     }
 
     fn strands(
@@ -136,14 +130,14 @@ impl<'t> Lowering<'t> {
         Ok(strands)
     }
 
-    /// Works out when each strand runs. Returns the inlets of the merges that two tokens can
+    /// Works out when each strand runs. Returns the merges that two tokens can
     /// reach, and whether the closing join ends the region.
     fn follow_tokens(
         &mut self,
         net: &Net<'t>,
         strands: &mut [Strand],
         last: Option<NodeId>,
-    ) -> Result<(Vec<Inlet>, bool), Problem> {
+    ) -> Result<(Vec<NodeId>, bool), Problem> {
         let mut logic = Logic::new();
         // By strand and exit, and by edge for the optional flows of forks.
         let (mut taken, mut sent) = (Vec::<Vec<Formula>>::new(), FxHashMap::default());
@@ -179,7 +173,7 @@ impl<'t> Lowering<'t> {
                 None => any,
             };
             if several != NEVER {
-                crowded.extend(&strand.inlets);
+                crowded.extend(strand.inlets.iter().map(|it| it.to));
             } else if strand.needs_all.is_some() && runs != any {
                 waiting.push((index, logic.but_not(any, runs)));
             }
@@ -244,16 +238,10 @@ impl<'t> Lowering<'t> {
         })
     }
 
-    fn tail_can_end(&self, first: usize) -> bool {
-        let (mut reached, mut done) = (IndexSet::<usize>::from_iter([first]), 0);
-        while let Some(&id) = reached.get_index(done) {
-            if self.element(id).outgoing.is_empty() && !self.never_goes_on(id) {
-                return true;
-            }
-            reached.extend(self.element(id).successors());
-            done += 1;
-        }
-        false
+    fn tail_can_end(&self, first: ElementId) -> bool {
+        let mut reached = IndexSet::from_iter([first]);
+        self.spread(&mut reached);
+        reached.iter().any(|&it| self.element(it).outgoing.is_empty() && !self.never_goes_on(it))
     }
 }
 

@@ -40,9 +40,14 @@ impl<'t> Lowering<'t> {
     pub(super) fn tokens(&mut self, starts: &[Port], others: &[Port]) -> Lowered {
         let Some(port) = starts.iter().chain(others).next() else { return Ok(Block::new()) };
         self.nested(self.origin(port.element()), |this| {
-            let (mut net, first) = this.net(starts, others)?;
-            let plan = this.plan_scope(&mut net, first)?;
-            this.write_plan(&net, &plan, false)
+            let mut shared = IndexSet::new();
+            loop {
+                let (mut net, first) = this.net(starts, others, &shared)?;
+                let plan = this.plan_scope(&mut net, first)?;
+                if !this.find_shared(&net, &plan, &mut shared) {
+                    return this.write_plan(&net, &plan, false);
+                }
+            }
         })
     }
 
@@ -214,7 +219,7 @@ impl<'t> Lowering<'t> {
         }
         if let Some(on) = node.edges.last_mut() {
             on.code.splice(0..0, self.delay(origin, delay));
-        } else if matches!(op, Op::Tail | Op::Deadlock) {
+        } else if matches!(op, Op::Tail | Op::Deadlock) || self.may_lapse(element) {
             node.edges.push(control::Edge::otherwise(To::End));
         }
         Ok(node)

@@ -26,6 +26,8 @@ pub(super) struct Survey {
     pub(super) meets_thread: Vec<bool>,
     /// By scope, how many call activities run it.
     pub(super) callers: Vec<usize>,
+    /// Whether the process itself never has more than one token.
+    pub(super) has_one_token: bool,
     scopes: Vec<Option<Contents>>,
 }
 
@@ -94,7 +96,18 @@ impl Element {
 impl Survey {
     pub(super) fn new(file: &Definitions) -> Self {
         let count = file.elements.len();
+        let adds_token = |element: &Element| match element.kind {
+            Kind::Gateway(Gateway::Exclusive | Gateway::EventBased) => false,
+            Kind::Boundary { .. } if !element.interrupts() => true,
+            Kind::EventSubprocess(_) => true,
+            Kind::Start { .. } | Kind::Boundary { .. } => element.outgoing.len() > 1,
+            _ => element.outgoing.len() > 1 || element.incoming == 0,
+        };
         let mut survey = Self {
+            has_one_token: !file.scopes[file.root]
+                .elements
+                .iter()
+                .any(|&it| adds_token(&file.elements[it])),
             cycle: vec![None; count],
             meets_join: vec![false; count],
             meets_thread: vec![false; count],

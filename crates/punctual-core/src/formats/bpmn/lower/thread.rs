@@ -10,7 +10,7 @@ use super::{Lowered, Lowering};
 use crate::formats::writer::{Origin, equals};
 use crate::model::tree::{for_each_mut, statements};
 use crate::model::{
-    Activity, Block, Condition, EarlyEnd, Handler, Span, Statement, Time, deeper, early_ends,
+    Activity, Block, Condition, EarlyEnd, Handler, Statement, Time, deeper, early_ends,
 };
 
 /// With more pairs of a branch and a busy one than this, all the work follows the flow once.
@@ -167,17 +167,16 @@ impl<'t> Lowering<'t> {
             return Block::new();
         }
         let work = self.copy_work(block, only_first);
-        if takes_time(&work) { self.contained(work) } else { Block::new() }
+        if takes_time(&work) { self.contained(Origin::default(), work) } else { Block::new() }
     }
 
     /// A block that no fault leaves.
-    fn contained(&mut self, body: Block) -> Block {
+    pub(super) fn contained(&mut self, origin: Origin, body: Block) -> Block {
         if faults(&body).is_empty() {
             return body;
         }
-        let span = body.first().map_or(Span::default(), |it| it.span);
-        let handlers = vec![Handler { fault: None, body: Block::new(), span }];
-        vec![self.writer.plain(Origin { name: "", span }, Activity::Try { body, handlers })]
+        let handlers = vec![Handler { fault: None, body: Block::new(), span: origin.span }];
+        vec![self.writer.plain(origin, Activity::Try { body, handlers })]
     }
 
     /// The work of several blocks in a row. A fault of one comes only after all, if at all.
@@ -192,7 +191,7 @@ impl<'t> Lowering<'t> {
         for block in blocks {
             let work = self.copy_work(block, only_first);
             thrown.extend(faults(&work));
-            body.extend(self.contained(work));
+            body.extend(self.contained(origin, work));
         }
         if times != 1 {
             body = vec![

@@ -14,8 +14,11 @@ use super::{Lowered, Lowering};
 use crate::formats::bounds::FOREVER;
 use crate::formats::bpmn::process::{ElementId, Trigger};
 use crate::formats::writer::Origin;
-use crate::model::tree::for_each_mut;
-use crate::model::{Activity, Block, Branch, Condition, Handler, Time, Timer};
+use crate::model::tree::{for_each_mut, statements};
+use crate::model::{Activity, Block, Branch, Condition, Statement, Time, Timer};
+
+/// The most firings of a timer that are told apart.
+const MAX_FIRINGS: u64 = 12;
 
 impl<'t> Lowering<'t> {
     pub(super) fn unfollowed(&mut self, part: impl FnOnce(&mut Self) -> Lowered) -> Lowered {
@@ -97,15 +100,32 @@ impl<'t> Lowering<'t> {
         activity: ElementId,
         fault: &str,
     ) -> Lowered {
-        let length = self.unfollowed(|this| this.interrupted(activity))?;
-        let then = vec![self.writer.throw(self.origin(event), fault)];
-        let Some((timer, Some(firings))) = self.schedule(event) else { return Ok(then) };
-        let latest = timer.latest.saturating_mul(firings).min(FOREVER.max(timer.latest));
-        let is_followed = replace(&mut self.is_followed, false);
-        self.is_followed = is_followed && firings == 1;
-        let block = self.beside(event, Timer { latest, ..timer }, length, then);
-        self.is_followed = is_followed;
-        Ok(block)
+        let (origin, length) =
+            (self.origin(event), |this: &mut Self| this.unfollowed(|it| it.interrupted(activity)));
+        let (timer, firings) = self.schedule(event).unwrap_or((ANY_MOMENT, None));
+        if firings == Some(1) {
+            let (length, then) = (length(self)?, vec![self.writer.throw(origin, fault)]);
+            return Ok(self.beside(event, timer, length, then));
+        }
+        // The last of the firings that can come decides. Too many count as one long range.
+        let after = |count| timer.latest.saturating_mul(count).min(FOREVER.max(timer.latest));
+        let timers = match firings.unwrap_or(u64::MAX) {
+            count @ ..=MAX_FIRINGS if timer.is_exact() && self.is_followed => {
+                Vec::from_iter((1..=count).map(|it| Timer::exactly(after(it))))
+            }
+            count => vec![Timer { latest: after(count), ..timer }],
+        };
+        let mut branches = Vec::new();
+        for timer in timers {
+            let length = length(self)?;
+            let length = self.measure(origin, length);
+            let test = self.writer.reading(Condition::Unknown("this firing is the last".into()));
+            let last = vec![(String::new(), test, vec![self.writer.throw(origin, fault)])];
+            let last = self.writer.cases(origin, last, Block::new());
+            let body = self.writer.within(origin, "timer", timer, length, last);
+            branches.push(Branch { name: None, after: Vec::new(), body, span: origin.span });
+        }
+        Ok(vec![self.writer.plain(origin, Activity::Flow(branches))])
     }
 
     /// Runs `then` if something that takes as long as `length` can outlast the event's timer.
@@ -117,7 +137,8 @@ impl<'t> Lowering<'t> {
     ) -> Block {
         let timer = Timer::exactly(self.earliest_firing(event).unwrap_or_default());
         let origin = self.origin(event);
-        let length = self.measure(origin, length, false);
+        let length = self.quietly(origin, length);
+        let length = self.shadow(origin, "running", length);
         self.writer.within(origin, "first", timer, length, then)
     }
 
@@ -130,9 +151,7 @@ impl<'t> Lowering<'t> {
         then: Block,
     ) -> Block {
         let origin = self.origin(event);
-        let is_cut = |it| matches!(it, &Activity::Within { limit, .. } if limit.latest < FOREVER);
-        let has_timeout = crate::model::tree::statements(&length).any(|it| is_cut(&it.activity));
-        let mut length = self.measure(origin, length, has_timeout);
+        let mut length = self.measure(origin, length);
         let cancelled = self.writer.part(origin, "cancelled", Activity::Empty);
         self.list(&cancelled, "the timer is cancelled without having fired");
         length.push(cancelled);
@@ -141,19 +160,29 @@ impl<'t> Lowering<'t> {
         self.writer.within(origin, "timer", timer, length, otherwise)
     }
 
+    /// A copy of some work that only takes its time.
+    fn quietly(&mut self, origin: Origin, mut copy: Block) -> Block {
+        for_each_mut(&mut copy, &mut |it| it.bad = false);
+        self.contained(origin, copy)
+    }
+
     /// Takes as long as a copy of some work, until a later event says that it is over.
     ///
     /// A check counts all of it from now. That is too little for a call that is overdue, and goes
-    /// on until a timeout. So with `may_be_overdue` the copy starts with the work itself. As no
-    /// event reaches it, it is then overdue no later than that is.
-    fn measure(&mut self, origin: Origin, mut copy: Block, may_be_overdue: bool) -> Block {
-        for_each_mut(&mut copy, &mut |it| it.bad = false);
-        let handlers = vec![Handler { fault: None, body: Block::new(), span: origin.span }];
-        let copy = vec![self.writer.plain(origin, Activity::Try { body: copy, handlers })];
-        if !may_be_overdue || !self.is_followed {
+    /// on until a timeout. So a copy that has a timeout starts with the work itself. As no event
+    /// reaches it, it is then overdue no later than that is.
+    fn measure(&mut self, origin: Origin, copy: Block) -> Block {
+        let is_cut = |it: &Statement| match &it.activity {
+            Activity::Within { limit, .. } => limit.latest < FOREVER,
+            Activity::Pick { alarms, .. } => !alarms.is_empty(),
+            _ => false,
+        };
+        let has_timeout = statements(&copy).any(is_cut);
+        let copy = self.quietly(origin, copy);
+        if !has_timeout || !self.is_followed {
             return self.shadow(origin, "running", copy);
         }
-        let endless = Activity::Wait(Timer { latest: FOREVER, earliest: Time::ZERO });
+        let endless = Activity::Wait(ANY_MOMENT);
         let endless = vec![self.writer.plain(origin, endless)];
         let branches = [copy, self.open(origin, "running", endless)].map(|body| Branch {
             name: None,
