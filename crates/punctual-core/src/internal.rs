@@ -6,7 +6,7 @@ pub use crate::analysis::{MAX_FAILURES, MAX_PATH_STEPS};
 pub use crate::formats::drawing::drawing;
 pub use crate::formats::hint::{name_word, option_hint, shell_word};
 pub use crate::formats::recognise::is_collection;
-pub use crate::formats::{assumed_under, convert, read_for, readable, table};
+pub use crate::formats::{assumed_under, convert, is_template_part, read_for, readable, table};
 pub use crate::model::Workflow;
 pub use crate::model::problem::quote;
 pub use crate::model::tree::statements;

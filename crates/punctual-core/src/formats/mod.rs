@@ -41,6 +41,7 @@ pub(crate) use reading::Opened;
 pub use reading::{read, read_for, references, workflows};
 use source::ImportNotes;
 pub use source::Source;
+pub use template::is_template_part;
 
 /// The condition of the choice by which a step of a BPEL process fails.
 pub(crate) const HAS_FAILED: &str = "it has failed";

@@ -134,6 +134,11 @@ impl Texts {
         Some(self.files[*self.by_path.get(&without_dots(name.as_ref()))?].decoded())
     }
 
+    /// The names of the other files.
+    pub(crate) fn other_names(&self) -> impl Iterator<Item = &str> {
+        self.files[1..].iter().map(|it| it.short_name.as_str())
+    }
+
     /// All the other files.
     pub(crate) fn given(&self) -> Vec<Result<Text, Problem>> {
         self.files[1..].iter().map(File::decoded).collect()

@@ -55,6 +55,15 @@ pub const DATA_NESTING: SizeLimit =
 /// States are gone over once for each loop around them, and once for each error named around them.
 pub const IMPORT_STEPS: SizeLimit =
     SizeLimit { most: 20_000_000, counted: "steps to untangle loops and error handlers" };
+/// What the functions, variables and substitutions of a template make, for one machine.
+pub const TEMPLATE_TEXT: SizeLimit =
+    SizeLimit { most: 64 << 20, counted: "bytes of text from a template's substitutions (64 MiB)" };
+/// A value counts each time that a function or a variable leads to it.
+pub const TEMPLATE_STEPS: SizeLimit =
+    SizeLimit { most: 5_000_000, counted: "values visited to resolve a template" };
+/// Functions and variables that need one another. Those that do so in a circle end here.
+pub const TEMPLATE_NESTING: SizeLimit =
+    SizeLimit { most: 100, counted: "levels of functions and variables in a template" };
 
 impl SizeLimit {
     /// Refuses a count past the limit.

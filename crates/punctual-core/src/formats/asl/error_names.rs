@@ -6,6 +6,8 @@ pub(super) const UNNAMED: &str = ALL;
 pub(super) const TIMEOUT: &str = "States.Timeout";
 pub(super) const HEARTBEAT: &str = "States.HeartbeatTimeout";
 pub(super) const HTTP_SOCKET: &str = "States.Http.Socket";
+/// A Lambda function that times out raises the first in newer runtimes, and the second in older ones.
+pub(super) const FUNCTION_TIMEOUTS: [&str; 2] = ["Sandbox.Timedout", "Lambda.Unknown"];
 pub(super) const NO_CHOICE: &str = "States.NoChoiceMatched";
 pub(super) const TOO_MANY_FAILURES: &str = "States.ExceedToleratedFailureThreshold";
 pub(super) const TASK_FAILED: &str = "States.TaskFailed";

@@ -18,7 +18,7 @@ use std::mem::take;
 
 use rustc_hash::FxHashMap;
 
-use super::data::{self, Tree};
+use super::data::{self, Content, Tree};
 use super::defaults::{FAILING_IS_IN_TIME, TRANSITIONS_ARE_FREE};
 use super::writer::{Form, Origin, Writer};
 use super::{Draft, ImportOptions};
@@ -26,7 +26,9 @@ use crate::model::{
     Activity, Block, Condition, Operand, Problem, Span, Statement, Time, Value, deeper,
 };
 use definition::{Amount, Definition, Machine, StateType};
+pub(super) use definition::{Call, Called, Limit, Limits, decimal, timeout};
 use errors::Scopes;
+pub(super) use states::EXPRESS_TIMEOUT;
 use states::Lowering;
 pub(crate) use states::NO_TIMEOUT;
 
@@ -41,18 +43,24 @@ pub(super) fn import(
     deadline: Option<Time>,
     detail: Form,
 ) -> Result<Draft, Vec<Problem>> {
-    let tree = data::parse(text).map_err(|problem| vec![problem])?;
-    import_tree(&tree, options, deadline, detail)
+    let tree = data::parse(text, Content::Definition).map_err(|problem| vec![problem])?;
+    import_tree(&tree, None, options, deadline, detail)
 }
 
-/// [`import`] of a definition that has been parsed.
+/// Asks for the limit of each function and machine that a definition waits for.
+pub(super) fn ask_limits(tree: &Tree, limits: Limits) {
+    drop(definition::read(tree, Some(limits)));
+}
+
+/// [`import`] of a definition that has been parsed. Only one in a template has `limits`.
 pub(super) fn import_tree(
     tree: &Tree,
+    limits: Option<Limits>,
     options: &ImportOptions,
     deadline: Option<Time>,
     detail: Form,
 ) -> Result<Draft, Vec<Problem>> {
-    let (definition, remarks) = definition::read(tree)?;
+    let (definition, remarks) = definition::read(tree, limits)?;
     let mut draft = lower(&definition, options, Form::Coarse)?;
     if draft.errors.is_empty() {
         draft.detail = Some(Box::new(lower(&definition, options, detail)?));

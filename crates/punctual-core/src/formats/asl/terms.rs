@@ -1,7 +1,7 @@
 //! The states in the terms of the file, for the linter.
 
-use super::definition::{Amount, Definition, State, StateType};
-use super::error_names::{ALL, TIMEOUT};
+use super::definition::{Definition, State, StateType, Task};
+use super::error_names::{ALL, TASK_FAILED, TIMEOUT};
 use super::states::delays;
 use crate::formats::Draft;
 use crate::formats::lenient::{Part, PartKind, Retrier};
@@ -16,29 +16,36 @@ pub(super) fn keep(definition: &Definition, draft: &mut Draft) {
 }
 
 fn part(state: &State) -> Part {
-    let (kind, timeout) = match &state.kind {
-        StateType::Task(task) if task.is_activity() => (PartKind::WorkerTask, task.timeout),
-        StateType::Task(task) if task.resource.contains(".waitForTaskToken") => {
-            (PartKind::Callback, task.timeout)
+    let task = if let StateType::Task(task) = &state.kind { Some(task) } else { None };
+    let callee = task.and_then(Task::shorter_callee);
+    let kind = match task {
+        Some(task) if task.is_activity() || (task.is_unresolved && task.timeout.is_some()) => {
+            PartKind::WorkerTask
         }
-        StateType::Task(task) => (PartKind::Other, task.timeout),
-        StateType::Map(_) => (PartKind::Map, None),
-        _ => (PartKind::Other, None),
+        Some(task) if task.resource.contains(".waitForTaskToken") => PartKind::Callback,
+        _ if matches!(state.kind, StateType::Map(_)) => PartKind::Map,
+        _ => PartKind::Other,
     };
     Part {
         name: Some(state.name.to_owned()),
         label: state.name.to_owned(),
         kind,
-        has_timeout: timeout.is_some(),
-        timeout: timeout.and_then(Amount::fixed),
-        timeout_origin: None,
-        retriers: retriers(state),
+        has_timeout: task.is_some_and(|it| it.timeout.is_some() || it.callee.is_some()),
+        timeout: task.and_then(Task::fixed_timeout),
+        timeout_origin: callee.map(|it| it.limit.origin.clone()),
+        retriers: retriers(state, callee.map_or(&[TIMEOUT], |it| it.errors)),
     }
 }
 
-fn retriers(state: &State) -> Vec<Retrier> {
-    let takes_timeouts =
-        state.retriers.iter().position(|it| it.errors.iter().any(|it| [ALL, TIMEOUT].contains(it)));
+/// A timeout of the state raises one of `timeouts`.
+fn retriers(state: &State, timeouts: &[&str]) -> Vec<Retrier> {
+    let taker = |&error: &&str| {
+        let takes =
+            |&it: &&str| it == error || it == ALL || (it == TASK_FAILED && error != TIMEOUT);
+        state.retriers.iter().position(|it| it.errors.iter().any(takes))
+    };
+    let mut takers = timeouts.iter().map(taker);
+    let takes_timeouts = takers.next().filter(|&first| takers.all(|it| it == first)).flatten();
     // Recordings of AWS suggest that it rounds a delay down to whole seconds.
     let least = |(timer, count): (Timer, u64)| {
         (Time::from_nanos(timer.earliest.as_nanos() / SECOND * SECOND), count)

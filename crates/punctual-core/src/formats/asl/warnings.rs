@@ -68,6 +68,7 @@ fn late_retry(state: &State, retrier: &Retrier, limit: Time) -> Option<Problem> 
         |message: String, help| Some(Problem::new(message).at(retrier.span, "").help(help));
     if let StateType::Task(task) = &state.kind
         && let Some(Amount::Fixed(timeout)) = task.timeout
+        && task.shorter_callee().is_none()
         && timeout.saturating_add(delays.first()?.0.earliest) >= limit
     {
         let message = late_retry_message(state.name, timeout, limit);

@@ -3,7 +3,7 @@
 use jsonc_parser::tokens::Token;
 use jsonc_parser::{Scanner, ScannerOptions};
 
-use super::{Builder, Tree, Value};
+use super::{Builder, Content, Tree, Value};
 use crate::model::{Problem, Span};
 
 /// What the grammar allows next. A key or a value in a list may also be the closing bracket.
@@ -15,8 +15,8 @@ enum Expected {
     Comma,
 }
 
-pub(super) fn parse(text: &str) -> Result<Tree<'_>, Problem> {
-    let mut builder = Builder::default();
+pub(super) fn parse(text: &str, content: Content) -> Result<Tree<'_>, Problem> {
+    let mut builder = Builder { content, ..Builder::default() };
     let mut expected = Expected::Value;
     let mut position = 0;
     loop {

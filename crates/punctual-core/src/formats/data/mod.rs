@@ -7,6 +7,7 @@ use std::borrow::Cow;
 
 use rustc_hash::FxHashMap;
 
+use super::texts::Text;
 use crate::model::limits::{DATA_NESTING, DATA_VALUES};
 use crate::model::problem::quote;
 use crate::model::{Problem, Span};
@@ -33,6 +34,8 @@ pub(super) enum Value<'t> {
 pub(super) struct Tree<'t> {
     values: Vec<(Value<'t>, Span)>,
     pub(super) root: Id,
+    /// In a template, the values whose key is given twice. Only using one is a mistake.
+    pub(super) repeated: FxHashMap<Id, Problem>,
 }
 
 impl Tree<'_> {
@@ -46,6 +49,19 @@ impl Tree<'_> {
 
     pub(super) fn text(&self, id: Id) -> Option<&str> {
         if let Value::Text(text) = self.value(id) { Some(text) } else { None }
+    }
+
+    /// The same tree with texts of its own, which `change` makes from the old ones.
+    fn with_texts(self, mut change: impl FnMut(Cow<str>, Span) -> String) -> Tree<'static> {
+        let value = |(value, span)| match value {
+            Value::Text(text) => (Value::Text(change(text, span).into()), span),
+            Value::Null => (Value::Null, span),
+            Value::Computed(argument) => (Value::Computed(argument), span),
+            Value::List(items) => (Value::List(items), span),
+            Value::Object(fields) => (Value::Object(fields), span),
+        };
+        let values = self.values.into_iter().map(value).collect();
+        Tree { values, root: self.root, repeated: self.repeated }
     }
 
     /// The first keys and texts anywhere in a value, in order, each with a colon before it.
@@ -68,18 +84,42 @@ impl Tree<'_> {
     }
 }
 
-pub(super) fn parse(text: &str) -> Result<Tree<'_>, Problem> {
-    if !crate::formats::after_comments(text).starts_with(['{', '[']) {
-        return yaml::parse(text);
-    }
+/// What a text is meant to hold.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Content {
+    #[default]
+    Definition,
+    /// Each tag reads as the long form of its function, as `!Ref A` does as `{"Ref": "A"}`.
+    Template,
+}
+
+pub(super) fn is_json(text: &str) -> bool {
     // Only YAML has comments that start with `#`.
-    if text.trim_start().starts_with('#') { yaml::parse(text) } else { json::parse(text) }
+    super::after_comments(text).starts_with(['{', '[']) && !text.trim_start().starts_with('#')
+}
+
+pub(super) fn parse(text: &str, content: Content) -> Result<Tree<'_>, Problem> {
+    if is_json(text) { json::parse(text, content) } else { yaml::parse(text, content) }
+}
+
+/// [`parse`] for one of several texts. Each key and scalar passes through `change`.
+pub(super) fn parse_among(
+    text: &Text,
+    content: Content,
+    mut change: impl FnMut(Cow<str>, Span) -> String,
+) -> Result<Tree<'static>, Problem> {
+    let tree = parse(&text.content, content).map_err(|it| text.shift_problem(it))?;
+    let mut tree = tree.with_texts(|old, span| change(old, text.shift(span)));
+    tree.values.iter_mut().for_each(|(_, span)| *span = text.shift(*span));
+    tree.repeated.values_mut().for_each(|it| *it = text.shift_problem(it.clone()));
+    Ok(tree)
 }
 
 /// Makes a tree of values that come in the order of the file.
 #[derive(Default)]
-struct Builder<'t> {
-    tree: Tree<'t>,
+pub(super) struct Builder<'t> {
+    pub(super) tree: Tree<'t>,
+    content: Content,
     open: Vec<Open>,
     /// How many values there would be with each alias written out.
     size: usize,
@@ -94,7 +134,7 @@ struct Open {
 }
 
 impl<'t> Builder<'t> {
-    fn add(&mut self, value: Value<'t>, span: Span) -> Result<Id, Problem> {
+    pub(super) fn add(&mut self, value: Value<'t>, span: Span) -> Result<Id, Problem> {
         // Long texts count for more, since every alias of one is read again.
         let size = if let Value::Text(text) = &value { 1 + text.len() / 64 } else { 1 };
         let id = self.tree.values.len() as Id;
@@ -102,10 +142,16 @@ impl<'t> Builder<'t> {
         self.place(id, size, span).map(|()| id)
     }
 
-    /// The value of a template function with this argument.
-    fn computed(&mut self, argument: Value<'t>, span: Span) -> Value<'t> {
+    /// The value of the template function with this tag and argument.
+    fn computed(&mut self, tag: &str, argument: Value<'t>, span: Span) -> Value<'t> {
+        let id = self.tree.values.len() as Id;
         self.tree.values.push((argument, span));
-        Value::Computed(self.tree.values.len() as Id - 1)
+        if self.content == Content::Definition {
+            return Value::Computed(id);
+        }
+        let name = if tag == "Ref" { tag.to_owned() } else { format!("Fn::{tag}") };
+        self.tree.values.push((Value::Text(name.into()), span));
+        Value::Object(vec![(id + 1, id)])
     }
 
     /// Puts a value into the innermost open list or object.
@@ -118,13 +164,13 @@ impl<'t> Builder<'t> {
         DATA_VALUES.check(self.size, span)
     }
 
-    fn open(&mut self, is_object: bool, span: Span) -> Result<(), Problem> {
+    pub(super) fn open(&mut self, is_object: bool, span: Span) -> Result<(), Problem> {
         self.open.push(Open { is_object, items: Vec::new(), span });
         DATA_NESTING.check(self.open.len(), span)
     }
 
     /// Takes the innermost open list or object, which is not yet part of the tree.
-    fn close(&mut self) -> Result<(Value<'t>, Span), Problem> {
+    pub(super) fn close(&mut self) -> Result<(Value<'t>, Span), Problem> {
         Ok(match self.open.pop() {
             Some(Open { is_object: true, items, span }) => (self.object(&items)?, span),
             Some(Open { items, span, .. }) => (Value::List(items), span),
@@ -133,19 +179,24 @@ impl<'t> Builder<'t> {
     }
 
     /// Pairs keys with values. The key `<<` brings in those fields of other objects that are absent.
-    fn object(&self, items: &[Id]) -> Result<Value<'t>, Problem> {
+    fn object(&mut self, items: &[Id]) -> Result<Value<'t>, Problem> {
         let tree = &self.tree;
         let (mut fields, mut merged) = (Vec::with_capacity(items.len() / 2), Vec::new());
-        let mut seen = FxHashMap::default();
+        let (mut seen, mut repeated) = (FxHashMap::default(), Vec::new());
         for &[key, value] in items.as_chunks().0 {
             let Some(name) = tree.text(key) else {
                 return Err(Problem::new("a key must be a string").at(tree.span(key), ""));
             };
-            if let Some(first) = seen.insert(name, key) {
+            if let Some((first, earlier)) = seen.insert(name, (key, value)) {
                 let problem = Problem::new(format!("the key {} is given twice", quote(name)))
                     .at(tree.span(key), "again here")
                     .at(tree.span(first), "first here");
-                return Err(problem.help("it is unclear which one counts, so remove the other"));
+                let problem = problem.help("it is unclear which one counts, so remove the other");
+                if self.content == Content::Definition || name == "<<" {
+                    return Err(problem);
+                }
+                repeated.push((earlier, problem));
+                continue;
             }
             match (name, tree.value(value)) {
                 ("<<", Value::List(objects)) => merged.extend(objects),
@@ -157,11 +208,12 @@ impl<'t> Builder<'t> {
             let Value::Object(more) = tree.value(object) else {
                 return Err(Problem::new("`<<` merges only objects").at(tree.span(object), ""));
             };
-            let is_new = |&&(key, _): &&(Id, Id)| {
-                tree.text(key).is_some_and(|name| seen.insert(name, key).is_none())
+            let is_new = |&&(key, value): &&(Id, Id)| {
+                tree.text(key).is_some_and(|name| seen.insert(name, (key, value)).is_none())
             };
             fields.extend(more.iter().filter(is_new));
         }
+        self.tree.repeated.extend(repeated);
         Ok(Value::Object(fields))
     }
 }

@@ -5,27 +5,18 @@ use std::borrow::Cow;
 use granit_parser::{Event, Options, Parser, ScalarStyle, Tag};
 use rustc_hash::FxHashMap;
 
-use super::{Builder, Tree, Value};
+use super::{Builder, Content, Tree, Value};
 use crate::model::limits::DATA_NESTING;
 use crate::model::{Problem, Span};
 
-pub(super) fn parse(text: &str) -> Result<Tree<'_>, Problem> {
+pub(super) fn parse(text: &str, content: Content) -> Result<Tree<'_>, Problem> {
     // Between `{` and `}` or `[` and `]`, an unquoted placeholder is no YAML until it is filled in.
-    read(text).or_else(|problem| {
+    read(text, content).or_else(|problem| {
         if !text.contains("${") {
             return Err(problem);
         }
         let masked = rebracket(text, ['{', '}'], ['<', '>']);
-        let Tree { values, root } = read(&masked)?;
-        let restore = |value| match value {
-            Value::Text(text) => Value::Text(rebracket(&text, ['<', '>'], ['{', '}']).into()),
-            Value::Null => Value::Null,
-            Value::Computed(argument) => Value::Computed(argument),
-            Value::List(items) => Value::List(items),
-            Value::Object(fields) => Value::Object(fields),
-        };
-        let values = values.into_iter().map(|(value, span)| (restore(value), span)).collect();
-        Ok(Tree { values, root })
+        Ok(read(&masked, content)?.with_texts(|text, _| rebracket(&text, ['<', '>'], ['{', '}'])))
     })
 }
 
@@ -45,14 +36,14 @@ fn rebracket(text: &str, from: [char; 2], to: [char; 2]) -> String {
     changed
 }
 
-fn read(text: &str) -> Result<Tree<'_>, Problem> {
+fn read(text: &str, content: Content) -> Result<Tree<'_>, Problem> {
     let mut options = Options::default();
     // The builder refuses deep nesting first, and says what the limit is.
     options.flow_nesting_limit = 2 * DATA_NESTING.most;
     options.block_nesting_limit = 2 * DATA_NESTING.most;
-    let mut builder = Builder::default();
+    let mut builder = Builder { content, ..Builder::default() };
     let mut anchors = FxHashMap::default();
-    // For each open list or object: its anchor, whether it is computed, and the size before it.
+    // For each open list or object: its anchor, its function, and the size before it.
     let mut open = Vec::new();
     for event in Parser::new_from_str_with_options(text, options) {
         let (event, span) = event.map_err(|error| {
@@ -61,23 +52,23 @@ fn read(text: &str) -> Result<Tree<'_>, Problem> {
         })?;
         let span = span.byte_range().map(Span::from).unwrap_or_default();
         let is_object = matches!(event, Event::MappingStart { .. });
-        let (value, is_computed, span, anchor, before) = match event {
+        let (value, function, span, anchor, before) = match event {
             Event::Scalar { value, style, anchor_id, tag, .. } => {
-                // The argument of `!Sub` is a text with placeholders.
-                let is_computed =
-                    tag.as_ref().is_some_and(|it| it.is_custom() && it.suffix() != "Sub");
-                (scalar(value, &style, tag.as_deref()), is_computed, span, anchor_id, builder.size)
+                // To a definition, the argument of `!Sub` is a text with placeholders.
+                let function = function(tag.as_deref())
+                    .filter(|name| name != "Sub" || content == Content::Template);
+                (scalar(value, &style, tag.as_deref()), function, span, anchor_id, builder.size)
             }
             Event::SequenceStart { anchor_id, tag, .. }
             | Event::MappingStart { anchor_id, tag, .. } => {
-                open.push((anchor_id, tag.is_some_and(|tag| tag.is_custom()), builder.size));
+                open.push((anchor_id, function(tag.as_deref()), builder.size));
                 builder.open(is_object, span)?;
                 continue;
             }
             Event::SequenceEnd { .. } | Event::MappingEnd { .. } => {
-                let (anchor, is_computed, before) = open.pop().unwrap_or_default();
+                let (anchor, function, before) = open.pop().unwrap_or_default();
                 let (value, span) = builder.close()?;
-                (value, is_computed, span, anchor, before)
+                (value, function, span, anchor, before)
             }
             Event::Alias { anchor_id, .. } => {
                 let Some(&(id, size)) = anchors.get(&anchor_id) else {
@@ -90,7 +81,10 @@ fn read(text: &str) -> Result<Tree<'_>, Problem> {
             }
             _ => continue,
         };
-        let value = if is_computed { builder.computed(value, span) } else { value };
+        let value = match function {
+            Some(name) => builder.computed(&name, value, span),
+            None => value,
+        };
         if open.is_empty() && before > 0 {
             if matches!(value, Value::Null) {
                 continue;
@@ -107,6 +101,11 @@ fn read(text: &str) -> Result<Tree<'_>, Problem> {
         builder.add(Value::Null, Span::default())?;
     }
     Ok(builder.tree)
+}
+
+/// The name of the template function that a tag stands for.
+fn function(tag: Option<&Tag>) -> Option<String> {
+    tag.filter(|it| it.is_custom()).map(|it| it.suffix().to_owned())
 }
 
 fn scalar<'t>(text: Cow<'t, str>, style: &ScalarStyle, tag: Option<&Tag>) -> Value<'t> {

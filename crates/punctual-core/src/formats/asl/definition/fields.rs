@@ -4,7 +4,7 @@ use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::{Signed, ToPrimitive, Zero};
 
-use super::{Amount, is_computed};
+use super::{Amount, Limits, is_computed};
 use crate::formats::data::{Id, Tree, Value};
 use crate::model::problem::{closest, quote};
 use crate::model::{Problem, Span, Time};
@@ -12,6 +12,8 @@ use crate::model::{Problem, Span, Time};
 /// Collects every problem of a file. What it returns after an error only serves to find more.
 pub(super) struct Reader<'t> {
     pub(super) tree: &'t Tree<'t>,
+    /// What the template around the definition knows, if there is one.
+    pub(super) limits: Option<Limits<'t>>,
     pub(super) errors: Vec<Problem>,
     pub(super) warnings: Vec<Problem>,
     /// How many machines enclose the current one.
@@ -54,6 +56,10 @@ impl<'t> Object<'t> {
 }
 
 impl<'t> Reader<'t> {
+    pub(super) fn new(tree: &'t Tree<'t>, limits: Option<Limits<'t>>) -> Self {
+        Self { tree, limits, errors: Vec::new(), warnings: Vec::new(), depth: 0 }
+    }
+
     pub(super) fn refuse(&mut self, span: Span, message: String) {
         self.errors.push(Problem::new(message).at(span, ""));
     }
@@ -212,7 +218,7 @@ fn time(seconds: BigRational) -> Option<Time> {
 }
 
 /// The exact value of a number such as `2`, `1.5` or `6e1`, also as a whole JSONata expression.
-fn decimal(text: &str) -> Option<BigRational> {
+pub(in crate::formats) fn decimal(text: &str) -> Option<BigRational> {
     let text = text.trim();
     let text = text.strip_prefix("{%").and_then(|it| it.strip_suffix("%}")).unwrap_or(text).trim();
     let (digits, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));

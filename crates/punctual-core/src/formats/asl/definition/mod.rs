@@ -1,5 +1,6 @@
 //! What a state machine says about time and control, checked against the specification.
 
+mod callee;
 mod fields;
 mod handlers;
 mod read;
@@ -8,7 +9,11 @@ use std::borrow::Cow;
 
 use num_rational::BigRational;
 
+pub(super) use callee::Callee;
+pub(in crate::formats) use callee::{Call, Called, Limit, Limits};
+pub(in crate::formats) use fields::decimal;
 pub(super) use read::read;
+pub(in crate::formats) use read::timeout;
 
 use crate::formats::data::{Id, Tree};
 use crate::model::{Span, Time, deeper};
@@ -88,6 +93,9 @@ pub(super) struct Task<'t> {
     pub(super) resource: Cow<'t, str>,
     pub(super) timeout: Option<Amount<Time>>,
     pub(super) heartbeat: Option<Amount<Time>>,
+    pub(super) callee: Option<Callee>,
+    /// Whether its template leaves the whole resource open, so that it may be an activity.
+    pub(super) is_unresolved: bool,
 }
 
 impl Task<'_> {
@@ -102,7 +110,25 @@ impl Task<'_> {
     pub(super) fn is_activity(&self) -> bool {
         self.resource.contains(":activity:")
             || self.has_open_resource()
+                && self.callee.is_none()
                 && (self.heartbeat.is_some() || self.resource.to_lowercase().contains("activity"))
+    }
+
+    /// The limit of what it waits for, if that is sure to come before its own timeout.
+    pub(super) fn shorter_callee(&self) -> Option<&Callee> {
+        let is_before = |it: &Callee, own| it.limit.timer.latest < own;
+        let own = |it: &&Callee| {
+            self.timeout.is_none_or(|own| own.fixed().is_some_and(|own| is_before(it, own)))
+        };
+        self.callee.as_ref().filter(own)
+    }
+
+    /// After how long an attempt times out, if that is fixed.
+    pub(super) fn fixed_timeout(&self) -> Option<Time> {
+        match self.shorter_callee().map(|it| it.limit.timer) {
+            Some(timer) => timer.is_exact().then_some(timer.latest),
+            None => self.timeout?.fixed(),
+        }
     }
 
     pub(super) fn is_http(&self) -> bool {

@@ -5,12 +5,12 @@ use num_traits::Zero;
 use rustc_hash::FxHashMap;
 
 use super::fields::{Field, Object, Reader};
-use super::{Amount, Definition, Items, Machine, Map, State, StateType, Task, is_computed};
+use super::{Amount, Definition, Items, Limits, Machine, Map, State, StateType, Task, is_computed};
 use crate::formats::asl::error_names::UNNAMED;
 use crate::formats::data::{Tree, Value};
 use crate::model::limits::{NAME_LENGTH, NESTING};
 use crate::model::problem::{MOST_SHOWN, quote};
-use crate::model::{Problem, deeper};
+use crate::model::{Problem, Span, Time, deeper};
 
 const MACHINE_FIELDS: &str = "StartAt States QueryLanguage";
 const STATE_FIELDS: &str = "Type QueryLanguage InputPath OutputPath Output Assign";
@@ -49,8 +49,9 @@ pub(super) type Names<'t> = FxHashMap<&'t str, (usize, bool)>;
 /// The definition with its warnings, or else all its errors.
 pub(in crate::formats::asl) fn read<'t>(
     tree: &'t Tree<'t>,
+    limits: Option<Limits<'t>>,
 ) -> Result<(Definition<'t>, Vec<Problem>), Vec<Problem>> {
-    let mut reader = Reader { tree, errors: Vec::new(), warnings: Vec::new(), depth: 0 };
+    let mut reader = Reader::new(tree, limits);
     let root = Field { name: "", key: tree.span(tree.root), value: tree.root };
     let is_machine = |it: &Object| it.get("StartAt").or(it.get("States")).is_some();
     let Some(object) = reader.object(root).filter(is_machine) else {
@@ -66,6 +67,14 @@ pub(in crate::formats::asl) fn read<'t>(
     }
     let timeout_place = object.get("TimeoutSeconds").map_or(root.key, |it| tree.span(it.value));
     Ok((Definition { machine, timeout, timeout_place }, reader.warnings))
+}
+
+/// The `TimeoutSeconds` of a machine that has one: its length if that is fixed, and its place.
+pub(in crate::formats) fn timeout(tree: &Tree) -> Option<(Option<Time>, Span)> {
+    let mut reader = Reader::new(tree, None);
+    let object = reader.object(Field { name: "", key: Span::default(), value: tree.root })?;
+    let place = tree.span(object.get("TimeoutSeconds")?.value);
+    Some((reader.limit(object, "TimeoutSeconds")?.fixed(), place))
 }
 
 impl<'t> Reader<'t> {
@@ -147,16 +156,7 @@ impl<'t> Reader<'t> {
             state.catchers = self.catchers(object, names);
         }
         state.kind = match kind {
-            "Task" => StateType::Task(Task {
-                resource: (self.required(object, "Resource", &owner))
-                    .map(|field| match self.tree.text(field.value) {
-                        Some(text) => text.into(),
-                        None => format!("${{{}}}", self.tree.words(field.value)).into(),
-                    })
-                    .unwrap_or_default(),
-                timeout: self.limit(object, "TimeoutSeconds"),
-                heartbeat: self.limit(object, "HeartbeatSeconds"),
-            }),
+            "Task" => StateType::Task(self.task(field.name, object)),
             "Parallel" => {
                 let field = self.required(object, "Branches", &owner);
                 let branches = self.objects(field).into_iter();
@@ -176,6 +176,25 @@ impl<'t> Reader<'t> {
             _ => StateType::Pass,
         };
         Some(state)
+    }
+
+    fn task(&mut self, name: &str, state: Object<'t>) -> Task<'t> {
+        let mut task = Task {
+            resource: (self.required(state, "Resource", "a Task state"))
+                .map(|field| match self.tree.text(field.value) {
+                    Some(text) => text.into(),
+                    None => format!("${{{}}}", self.tree.words(field.value)).into(),
+                })
+                .unwrap_or_default(),
+            timeout: self.limit(state, "TimeoutSeconds"),
+            heartbeat: self.limit(state, "HeartbeatSeconds"),
+            callee: None,
+            is_unresolved: false,
+        };
+        task.callee = self.callee(name, state, &task);
+        task.is_unresolved =
+            self.limits.is_some() && task.callee.is_none() && task.has_open_resource();
+        task
     }
 
     fn next(&mut self, state: Object<'t>, owner: &str, names: &mut Names) -> Option<usize> {

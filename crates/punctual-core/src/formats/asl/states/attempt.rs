@@ -115,15 +115,34 @@ impl<'t> Lowering<'t> {
             let limit = ("heartbeat", Timer { earliest, latest });
             self.limit(origin, &mut phase, limit, first, (HEARTBEAT, outcomes));
         }
+        if let Some(callee) = task.callee.as_ref().filter(|it| it.limit.timer.earliest <= latest) {
+            self.time_out(origin, &mut phase, (callee.part, callee.limit.timer), callee.errors);
+        }
         if let Some(timer) = timeout {
-            let (before, outcomes) = (phase.faults.len(), self.handled(errors));
-            self.limit(origin, &mut phase, ("attempt", timer), Block::new(), (errors[0], outcomes));
-            if self.writer.is_detailed() {
-                self.limit_each_reading(origin, &mut phase, timer, errors);
-            }
-            phase.timeouts = phase.faults[before..].iter().map(|it| it.0.clone()).collect();
+            self.time_out(origin, &mut phase, ("attempt", timer), errors);
         }
         Ok(phase)
+    }
+
+    /// Cuts the phase short at a limit, with one of these errors. With none, the state goes on.
+    fn time_out(
+        &mut self,
+        origin: Origin,
+        phase: &mut Phase<'t>,
+        limit: (&str, Timer),
+        errors: &[&'t str],
+    ) {
+        let Some(&error) = errors.first() else {
+            let body = std::mem::take(&mut phase.code);
+            phase.code = self.writer.within(origin, limit.0, limit.1, body, Block::new());
+            return;
+        };
+        let (before, outcomes) = (phase.faults.len(), self.handled(errors));
+        self.limit(origin, phase, limit, Block::new(), (error, outcomes));
+        if self.writer.is_detailed() {
+            self.limit_each_reading(origin, phase, limit, errors);
+        }
+        phase.timeouts.extend(phase.faults[before..].iter().map(|it| it.0.clone()));
     }
 
     /// A timeout counts as fatal only if every choice after it ends in failure. So where it is not
@@ -132,7 +151,7 @@ impl<'t> Lowering<'t> {
         &mut self,
         origin: Origin,
         phase: &mut Phase<'t>,
-        timer: Timer,
+        limit: (&str, Timer),
         errors: &[&'t str],
     ) {
         let (readings, mark) = (self.scopes.readings(errors), self.one_too_many.clone());
@@ -142,7 +161,7 @@ impl<'t> Lowering<'t> {
         for (outcome, error) in readings {
             let first = Block::from_iter(mark.as_ref().map(|it| self.writer.set(origin, it, 1)));
             let outcomes = [(outcome, error)].into_iter().filter(|it| it.0 != Outcome::FATAL);
-            self.limit(origin, phase, ("attempt", timer), first, (error, outcomes.collect()));
+            self.limit(origin, phase, limit, first, (error, outcomes.collect()));
         }
     }
 
@@ -170,7 +189,13 @@ impl<'t> Lowering<'t> {
                  than its timeout."
             ));
             timer.latest = timer.latest.max(NO_TIMEOUT);
-        } else if task.has_open_resource() {
+        } else if task.is_unresolved {
+            self.writer.assume(format!(
+                "The template does not tell the `Resource` of {name}, so it may be an activity. \
+                 Its timeout then starts only when a worker takes the task."
+            ));
+            timer.latest = timer.latest.max(NO_TIMEOUT);
+        } else if task.has_open_resource() && task.callee.is_none() {
             self.writer.assume(
                 "A task whose `Resource` is a placeholder starts its timeout as soon as it is \
                  scheduled. It counts as an activity, which first waits for a worker, only if the \

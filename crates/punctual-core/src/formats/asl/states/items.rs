@@ -13,7 +13,7 @@ use crate::model::tree::statements;
 use crate::model::{Activity, Block, Condition, Problem, Statement, Time, Timer, deeper};
 
 /// After this, Step Functions fails an Express execution.
-const EXPRESS_TIMEOUT: Time = Time::from_millis(300_000);
+pub(in crate::formats) const EXPRESS_TIMEOUT: Time = Time::from_millis(300_000);
 
 #[derive(Default)]
 pub(super) struct Item {
@@ -118,7 +118,11 @@ impl<'t> Lowering<'t> {
 
 /// Whether the Map survives some timeouts of its items, but not any number of them.
 fn can_time_out_too_often(map: &Map) -> bool {
-    let has_timeout = |state: &State| matches!(&state.kind, StateType::Task(task) if task.timeout.is_some() || task.is_http());
+    let has_timeout = |state: &State| {
+        let StateType::Task(task) = &state.kind else { return false };
+        let is_stopped = task.callee.as_ref().is_some_and(|it| !it.errors.is_empty());
+        task.timeout.is_some() || task.is_http() || is_stopped
+    };
     map.tolerates_failures
         && !map.tolerates_all
         && (map.is_express != Some(false) || map.processor.all_states().any(has_timeout))

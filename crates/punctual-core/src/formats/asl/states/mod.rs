@@ -26,6 +26,7 @@ use ways::{Way, Ways};
 
 pub(crate) use attempt::NO_TIMEOUT;
 pub(super) use backoff::delays;
+pub(in crate::formats) use items::EXPRESS_TIMEOUT;
 
 /// What the name of a state that takes no time means as an event.
 const ENTERED: &str = "the state is entered";

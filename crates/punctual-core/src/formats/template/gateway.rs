@@ -1,0 +1,195 @@
+//! The integrations of API Gateway that wait for a machine, and so give up on it at some time.
+
+use super::definition::local_path;
+use super::inventory::Inventory;
+use super::node::Node;
+use super::resolver::Resolver;
+use crate::formats::asl::Called;
+use crate::formats::data::{self, Content};
+use crate::model::problem::quote;
+use crate::model::{Problem, Span, Time};
+
+/// The one action of Step Functions that waits for the end of the execution.
+const ACTION: &str = "StartSyncExecution";
+/// How many of the texts that conditions choose between are searched, for one integration.
+const MOST_ALTERNATIVES: usize = 16;
+
+#[derive(Clone, Copy)]
+pub(super) enum Protocol {
+    /// A REST API, or a WebSocket API, which has the same default timeout.
+    Rest,
+    Http,
+}
+
+/// A part of a template that may hold integrations.
+pub(super) struct Api<'t> {
+    pub(super) label: String,
+    pub(super) protocol: Protocol,
+    /// An integration, or something with integrations further in, such as an OpenAPI body.
+    pub(super) content: Option<Node<'t>>,
+    /// The location of an OpenAPI body.
+    pub(super) file: Option<Node<'t>>,
+    /// The ARNs of machines that it is known to refer to, though its content does not show them.
+    pub(super) mentions: String,
+    /// Its timeout, if that is set in a way that its content does not show.
+    pub(super) timeout: Option<Node<'t>>,
+}
+
+impl<'t> Api<'t> {
+    pub(super) fn new(label: String, protocol: Protocol, content: Option<Node<'t>>) -> Self {
+        Self { label, protocol, content, file: None, mentions: String::new(), timeout: None }
+    }
+}
+
+/// An integration that waits for an execution.
+pub(super) struct Gateway {
+    pub(super) label: String,
+    /// The least that it can be, if that is known.
+    pub(super) timeout: Option<Time>,
+    pub(super) is_default: bool,
+    pub(super) span: Span,
+    /// The names of the machines that it mentions.
+    targets: Vec<String>,
+    /// What was assumed to work this out.
+    pub(super) assumptions: Vec<String>,
+}
+
+impl Gateway {
+    /// Whether it waits for a machine. `None` if it may, as when each request names the machine.
+    pub(super) fn waits_for(
+        &self,
+        machine: usize,
+        own_names: &[&str],
+        inventory: &Inventory,
+    ) -> Option<bool> {
+        let owners = |name: &str| inventory.named(Called::Machine, name);
+        if self.targets.iter().any(|it| owners(it).iter().any(|it| it.index == machine)) {
+            return Some(true);
+        }
+        let has_open_name = own_names.iter().any(|it| it.contains("${") && !it.starts_with("${@"));
+        let is_other = |it: &String| !owners(it).is_empty() || !(has_open_name || it.contains('$'));
+        (!self.targets.is_empty() && self.targets.iter().all(is_other)).then_some(false)
+    }
+}
+
+/// All integrations that wait. An API that cannot be looked into gets a warning.
+pub(super) fn gateways<'t>(resolver: &Resolver<'t>, inventory: &Inventory<'t>) -> Vec<Gateway> {
+    let mut found = Vec::new();
+    for api in &inventory.apis {
+        let file = api.file.map(|location| {
+            let content = local_path(resolver, location).and_then(|it| resolver.file(&it));
+            content.unwrap_or(location.hidden())
+        });
+        for content in api.content.into_iter().chain(file) {
+            let (content, assumptions) = resolver.apart(|| resolver.resolve(content));
+            let before = found.len();
+            // Terraform has an OpenAPI body in a string.
+            let is_seen = match content.text().filter(|_| !resolver.has_variables) {
+                Some(body) if !body.contains(ACTION) => true,
+                Some(body) => {
+                    let text = resolver.texts.add(&[(body, content.span())]);
+                    let tree = data::parse_among(&text, Content::Template, |it, _| it.into_owned());
+                    let files = Default::default();
+                    tree.is_ok_and(|tree| {
+                        let inner = Resolver::new(resolver.texts, &files, Node::root(&tree));
+                        let api = Api::new(api.label.clone(), api.protocol, None);
+                        resolver.spend_text(body.len(), content.span())
+                            && search(&inner, &api, inner.root, &mut found)
+                    })
+                }
+                None => content.text().is_none() && search(resolver, api, content, &mut found),
+            };
+            found[before..].iter_mut().for_each(|it| it.assumptions.extend(assumptions.clone()));
+            if !is_seen {
+                let message = format!(
+                    "this part of the API {} cannot be read, so the deadline does not allow for it",
+                    quote(&api.label)
+                );
+                let help = "if the API waits for the machine, give its timeout with `--deadline`; \
+                            that is 29s by default, or 30s for an HTTP API";
+                resolver.warn(Problem::new(message).at(content.span(), "").help(help));
+            }
+        }
+    }
+    found
+}
+
+/// Adds the integrations anywhere in a value, and tells whether all of it could be seen.
+fn search<'t>(
+    resolver: &Resolver<'t>,
+    api: &Api<'t>,
+    root: Node<'t>,
+    found: &mut Vec<Gateway>,
+) -> bool {
+    let (mut open, mut is_seen) = (vec![root], true);
+    while let Some(node) = open.pop() {
+        let (gateway, assumptions) = resolver.apart(|| {
+            let node = resolver.resolve(node);
+            let gateway = integration(resolver, api, node);
+            if gateway.is_none() {
+                is_seen &= !node.is_hidden();
+                open.extend(children(node).rev());
+            }
+            gateway
+        });
+        found.extend(gateway.map(|it| Gateway { assumptions, ..it }));
+    }
+    is_seen
+}
+
+fn children(node: Node) -> impl DoubleEndedIterator<Item = Node> {
+    node.items().chain(node.fields().map(|it| it.value))
+}
+
+fn integration<'t>(resolver: &Resolver<'t>, api: &Api<'t>, node: Node<'t>) -> Option<Gateway> {
+    // CloudFormation, OpenAPI, Terraform and the Serverless Framework differ only in the spelling.
+    let field = |names: &[&str]| {
+        let plain = |name: &str| name.replace('_', "").to_ascii_lowercase();
+        let set = node.fields().filter(|it| it.name.len() < 32 && !it.value.is_null());
+        set.filter(|it| names.contains(&&*plain(it.name))).map(|it| it.value).collect::<Vec<_>>()
+    };
+    let waits = |names| field(names).into_iter().find(|&it| words(resolver, it).contains(ACTION));
+    let (action, protocol) = match waits(&["integrationsubtype"]) {
+        Some(action) => (action, Protocol::Http),
+        None => (waits(&["uri", "integrationuri", "action"])?, api.protocol),
+    };
+    let default = Time::from_millis(if let Protocol::Http = protocol { 30_000 } else { 29_000 });
+    let timeout = field(&["timeoutinmillis", "timeoutmilliseconds"]).pop().or(api.timeout);
+    let timeout =
+        timeout.or_else(|| node.is_record().then(|| resolver.setting(node, "TimeoutInMillis"))?);
+    let words = words(resolver, node) + &api.mentions;
+    let name = |rest: &str| {
+        let end = rest.find(|c: char| c.is_whitespace() || "\"'\\:,".contains(c));
+        rest[..end.unwrap_or(rest.len())].to_owned()
+    };
+    Some(Gateway {
+        label: api.label.clone(),
+        timeout: resolver.range(timeout, Time::from_millis(1), default).map(|it| it.earliest),
+        is_default: timeout.is_none(),
+        span: timeout.unwrap_or(action).span(),
+        // A name that cannot be made out may be any.
+        targets: (words.split(":stateMachine:").skip(1).map(name))
+            .map(|it| if it.is_empty() { "$".into() } else { it })
+            .collect(),
+        assumptions: Vec::new(),
+    })
+}
+
+/// All the texts in a value, each with a space after it. A condition gives those of both ways.
+fn words<'t>(resolver: &Resolver<'t>, root: Node<'t>) -> String {
+    let (mut words, mut open) = (String::new(), vec![root]);
+    while let Some(node) = open.pop() {
+        for node in resolver.choices(node).into_iter().flatten() {
+            match (node.text(), node.function()) {
+                (None, None) => open.extend(children(node)),
+                _ => words += &(resolver.text(node) + " "),
+            }
+        }
+    }
+    let notes = resolver.notes.borrow();
+    let symbols =
+        words.split("${").filter_map(|it| Some(format!("${{{}}}", it.split_once('}')?.0)));
+    let alternatives = symbols.filter_map(|it| notes.alternatives.get(&it)).flatten();
+    let more: Vec<&String> = alternatives.take(MOST_ALTERNATIVES).collect();
+    more.into_iter().fold(words.clone(), |words, text| words + text + " ")
+}
