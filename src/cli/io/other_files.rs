@@ -12,7 +12,7 @@ use crate::ImportOptions;
 use crate::api::ensure_files_fit;
 use crate::cli::error::{Error, Result};
 use punctual_core::internal::lint::content_is_workflow;
-use punctual_core::internal::quote;
+use punctual_core::internal::{is_template_part, quote};
 use punctual_core::references;
 
 /// A relative name, as the number of folders that it goes up and the path down from there.
@@ -42,7 +42,9 @@ fn definition(path: &Path) -> Result<Vec<u8>, String> {
         return Err("it is not a regular file".into());
     }
     let bytes = file::bytes(path).map_err(|error| error.to_string())?;
-    content_is_workflow(&bytes).then_some(bytes).ok_or("it defines no workflow".into())
+    (content_is_workflow(&bytes) || is_template_part(&bytes))
+        .then_some(bytes)
+        .ok_or("it defines no workflow".into())
 }
 
 /// Where references may lead. All paths are canonical, so a link counts as what it points to.
