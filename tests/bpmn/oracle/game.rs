@@ -42,12 +42,12 @@ impl Game<'_> {
         let mut moves = Vec::new();
         for (place, &item) in state.items.iter().enumerate() {
             let can_move = match item.what {
-                What::Synchronous => true,
+                What::Synchronous | What::Paused => true,
                 What::Call | What::Late => is_busy || !has_answer,
                 What::Answered => !is_busy,
                 What::Throwing | What::Listening => !is_busy && !has_answer,
                 What::Timer | What::JobBefore | What::JobAfter => {
-                    item.left == 0 && !is_busy && !has_answer
+                    item.left <= self.process.lateness && !is_busy && !has_answer
                 }
                 _ => false,
             };
@@ -86,7 +86,7 @@ impl Game<'_> {
                 state.note(Fact::Worked);
                 open.push(state);
             }
-            (What::Throwing | What::JobBefore | What::JobAfter, _) => {
+            (What::Throwing | What::Paused | What::JobBefore | What::JobAfter, _) => {
                 self.advance(state, item, &mut open);
             }
             (_, Kind::Task(work, left)) => {
@@ -102,10 +102,10 @@ impl Game<'_> {
                 let again = Item { id: 0, count: item.count + 1, ..item };
                 state.items.extend(match self.trigger(id) {
                     Trigger::Timer { every, firings: None } => {
-                        Some(Item { left: every, count: 0, ..again })
+                        Some(Item { left: item.left + every, count: 0, ..again })
                     }
                     Trigger::Timer { every, firings: Some(firings) } => {
-                        (again.count < firings).then_some(Item { left: every, ..again })
+                        (again.count < firings).then_some(Item { left: item.left + every, ..again })
                     }
                     _ => (again.count < MESSAGES).then_some(again),
                 });
@@ -133,7 +133,7 @@ impl Game<'_> {
         let is_busy = state.has(What::Synchronous);
         let is_urgent = |it: &Item| match it.what {
             _ if it.left > 0 || it.after > 0 => false,
-            What::Call | What::Synchronous | What::Throwing => true,
+            What::Call | What::Synchronous | What::Throwing | What::Paused => true,
             What::Timer | What::JobBefore | What::JobAfter | What::Answered => !is_busy,
             _ => false,
         };

@@ -54,6 +54,9 @@ enum Extra {
     Bad,
     /// Ends and handlers that take no care of the joins around them.
     Careless,
+    /// A second for each step of the engine, and for each timer.
+    Overhead,
+    Lateness,
 }
 
 #[derive(Clone, Copy)]
@@ -116,11 +119,14 @@ mod families {
     const TRANSACTIONS: Family = Family { engines: &[Camunda7, Camunda7, Flowable], ..family("retried jobs", 7,
         &[(Task, 12), (Wait, 2), (Choice, 3), (Subprocess, 3), (EarlyEnd, 1), (Cycle, 1), (EventChoice, 1)],
         &[(Job, 40), (Timeout, 12), (Error, 6), (Repetition, 6)]) };
+    const SLOW_ENGINE: Family = family("slow engine", 4,
+        &[(Task, 8), (Wait, 2), (Subprocess, 3), (Fork, 1), (Choice, 2), (EarlyEnd, 1), (EventChoice, 1), (Cycle, 1), (InclusiveFork, 1)],
+        &[(Overhead, 65), (Lateness, 65), (Timeout, 25), (Error, 5), (Reminder, 5), (Handlers, 30), (Repetition, 5), (Terminate, 20)]);
     const WORKERS: Family = Family { engines: &[Camunda8], name: "workers", size: 7, ..MIXED };
 
-    pub const ALL: [Family; 13] = [
+    pub const ALL: [Family; 14] = [
         MIXED, GATEWAYS, GRAPHS, CYCLES, ERRORS, INTERRUPTS, REMINDERS, REPETITIONS, COMPENSATION, UNSOUND, ONE_THREAD,
-        TRANSACTIONS, WORKERS,
+        TRANSACTIONS, WORKERS, SLOW_ENGINE,
     ];
 
     /// What SpiffWorkflow can run.
@@ -176,6 +182,8 @@ impl Family {
             let blocks_left = rng.i32(self.size / 2..=self.size);
             let mut generator = Generator { family: self, rng: rng.fork(), process, blocks_left };
             generator.scope(Place::default(), Trigger::None, true);
+            generator.process.overhead = generator.wants(Extra::Overhead).into();
+            generator.process.lateness = generator.wants(Extra::Lateness).into();
             let mut process = generator.process;
             process.loop_bound = *rng.choice(&[1, 2, 2, 2, 3]).unwrap();
             process.failures = *rng.choice(&[Some(0), Some(1), Some(1), Some(2), None]).unwrap();
@@ -552,7 +560,14 @@ impl Generator {
         }
         if self.wants(Extra::Job) {
             let own = Job { attempts: self.rng.u8(2..=4), delay: self.rng.u8(1..=3) };
-            let job = if self.chance(50) { own } else { Job::default_of(self.process.engine) };
+            // Flowable heeds a retry cycle only on a service task.
+            let is_heeded = self.process.engine == Engine::Camunda7
+                || matches!(kind, Kind::Task(Work::Synchronous, _));
+            let job = if is_heeded && self.chance(50) {
+                own
+            } else {
+                Job::default_of(self.process.engine)
+            };
             let is_after = self.process.engine == Engine::Camunda7 && self.chance(25);
             let node = &mut self.process.nodes[host];
             *if is_after { &mut node.job_after } else { &mut node.job_before } = Some(job);

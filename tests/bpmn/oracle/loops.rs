@@ -73,10 +73,12 @@ impl Loops {
             if !exits.iter().all(is_caught) {
                 exits.retain(|it| !is_caught(it));
             }
-            // A pass is whole once it could go round without any further work.
+            // A pass is whole once it has done some work, and could go round without any more.
             let is_work = |it| matches!(kind(it), Kind::Task(..) | Kind::Scope(_) | Kind::Catch(_));
             let idle = Vec::from_iter((0..size).map(|it| has[it] && (it == head || !is_work(it))));
-            exits.retain(|&(from, _)| !after(from, &idle)[head]);
+            let work = Vec::from_iter((0..size).filter(|&it| has[it] && is_work(it)));
+            let worked = reached(size, &work, |it| keep(&next[it], &body));
+            exits.retain(|&(from, _)| !worked[from] || !after(from, &idle)[head]);
             let leads_out = |node: Id| {
                 let ahead = after(node, &body);
                 exits.iter().any(|&(from, _)| from == node || ahead[from])

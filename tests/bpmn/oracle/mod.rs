@@ -69,6 +69,8 @@ impl Analysed {
         let source = source.map_err(|error| error.diagnostics[0].message.clone())?;
         let mut options = Options::default();
         (options.deadline, options.max_states) = (Some(seconds(86_400)), Some(20));
+        options.overhead = (process.overhead > 0).then_some(seconds(process.overhead.into()));
+        options.lateness = (process.lateness > 0).then_some(seconds(process.lateness.into()));
         options.failures = process.failures.map(u32::from);
         let analysis =
             Analysis::synthesize(&source.model, &options).map_err(|it| it.to_string())?;
@@ -106,6 +108,9 @@ fn keep(name: &str, process: &Process) -> String {
     let mut command = format!("punctual check {} --deadline 1d", path.display());
     command += &format!(" --workflow {} --loop-bound {}", process.name(0), process.loop_bound);
     command.extend(process.failures.map(|it| format!(" --failures {it}")));
+    for (name, time) in [("overhead", process.overhead), ("lateness", process.lateness)] {
+        command.extend((time > 0).then(|| format!(" --{name} {time}s")));
+    }
     command.extend(bad_elements(process).iter().map(|it| format!(" --bad {it}")));
     let times = Vec::from_iter(process.services().map(|(name, time)| format!("{name}={time}s")));
     if !times.is_empty() {

@@ -14,6 +14,9 @@ pub struct Process {
     pub loop_bound: u8,
     /// The most failures of a run, if there is a limit.
     pub failures: Option<u8>,
+    /// The most that the engine takes before each node, and that a timer is late.
+    pub overhead: u8,
+    pub lateness: u8,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -131,8 +134,15 @@ impl Job {
 
 impl Process {
     pub fn new(engine: Engine) -> Self {
-        let mut process =
-            Self { engine, nodes: Vec::new(), flows: Vec::new(), loop_bound: 2, failures: Some(0) };
+        let mut process = Self {
+            engine,
+            nodes: Vec::new(),
+            flows: Vec::new(),
+            loop_bound: 2,
+            failures: Some(0),
+            overhead: 0,
+            lateness: 0,
+        };
         process.add(0, Kind::Scope(Scope::Process));
         process
     }

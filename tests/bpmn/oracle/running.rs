@@ -8,7 +8,7 @@ use super::game::{Game, NEVER};
 use super::generate::ALL;
 use super::process::*;
 use super::shrink::shrink;
-use super::state::{Fact, State, What};
+use super::state::{Fact, Item, State, What};
 use super::*;
 
 /// A run up to some moment.
@@ -51,6 +51,15 @@ fn play(game: &Game<'_>, rng: &mut Rng) -> Vec<Past> {
             }
         }
         let mut moves = game.moves(&past.state);
+        // A token gets to a plain end with the event before it.
+        let ends =
+            |it: &&Item| it.what == What::Throwing && game.trigger(it.node()) == Trigger::None;
+        let ending = |state: &State| state.items.iter().filter(ends).count();
+        if let Some(end) = past.state.items.iter().find(ends) {
+            moves.retain(|it| {
+                it.log.iter().flatten().next() == Some(&(Fact::Passed(end.node()), 0))
+            });
+        }
         // Of a transaction that was rolled back, an engine's history keeps no events.
         let is_rolled_back =
             |it: &State| matches!(it.log.as_deref(), Some([(Fact::Failed(_), 1..)]));
@@ -62,7 +71,7 @@ fn play(game: &Game<'_>, rng: &mut Rng) -> Vec<Past> {
             (_, Some(next)) => past.go(next),
             _ => break,
         }
-        if !past.state.has(What::Late) {
+        if !past.state.has(What::Late) && ending(&past.state) == 0 {
             moments.push(past.clone());
         }
     }
@@ -103,6 +112,7 @@ fn events(
         }
         Fact::Passed(id) | Fact::Finished(id) => Some(process.name(id)),
         Fact::Took(flow) => Some(format!("f{flow}")),
+        Fact::Skipped(flow) => Some(format!("f{flow}.taken.else")),
         Fact::Worked => None,
     };
     let event = |&(fact, at): &(Fact, u32)| {

@@ -15,7 +15,7 @@ fn simpler(process: &Process) -> Vec<Process> {
     let mut offer = |change: &dyn Fn(&mut Process)| {
         let mut it = process.clone();
         change(&mut it);
-        let options = |it: &Process| (it.loop_bound, it.failures);
+        let options = |it: &Process| (it.loop_bound, it.failures, it.overhead, it.lateness);
         if it.nodes != process.nodes
             || it.flows != process.flows
             || options(&it) != options(process)
@@ -50,6 +50,8 @@ fn simpler(process: &Process) -> Vec<Process> {
         offer(&|it| it.flows[id].is_link = false);
     }
     offer(&|it| it.failures = Some(it.failures.map_or(2, |it| it.saturating_sub(1))));
+    offer(&|it| it.overhead = 0);
+    offer(&|it| it.lateness = 0);
     offer(&|it| it.loop_bound = (it.loop_bound - 1).max(1));
     for (id, node) in process.nodes.iter().enumerate() {
         offer(&|it| it.nodes[id].repetition = None);

@@ -26,6 +26,8 @@ pub enum What {
 
     /// A token about to throw. No time passes, but anything else may still come first.
     Throwing,
+    /// A token that waits for the engine's overhead.
+    Paused,
     /// A token on the flow `at`, before a join.
     Joining,
     /// `count` is the number of failed attempts.
@@ -97,6 +99,8 @@ pub enum Fact {
     /// An activity has ended, with all its instances.
     Finished(Id),
     Took(usize),
+    /// The condition of a flow was false, where several can be true.
+    Skipped(usize),
     /// The engine's thread has finished a task.
     Worked,
 }

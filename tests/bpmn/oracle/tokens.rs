@@ -74,7 +74,11 @@ impl<'a> Game<'a> {
         let job = |what| Item { after: AT_COMMIT, ..item.token(what, id) };
         match item.what {
             What::Enter if node.job_before.is_some() => open.push(state.with(job(What::JobBefore))),
-            What::Enter | What::JobBefore => {
+            What::Enter if self.process.overhead > 0 && id != 0 => {
+                let left = self.process.overhead;
+                open.push(state.with(Item { what: What::Paused, left, ..item }));
+            }
+            What::Enter | What::Paused | What::JobBefore => {
                 state.is_bad |= node.is_bad;
                 open.push(self.begin(state, item));
             }
@@ -126,7 +130,9 @@ impl<'a> Game<'a> {
     /// Starts to wait for an event, if it comes from outside.
     fn arm(&self, state: &mut State, event: Id, parent: u8) {
         let (what, left, after) = match (self.kind(event), self.trigger(event)) {
-            (_, Trigger::Timer { every, .. }) => (What::Timer, every, state.work),
+            (_, Trigger::Timer { every, .. }) => {
+                (What::Timer, every + self.process.lateness, state.work)
+            }
             (Kind::Catch(_), Trigger::Message(time)) => (What::Call, time, AT_COMMIT),
             (_, Trigger::Message(_)) => (What::Listening, 0, AT_COMMIT),
             _ => return,
@@ -312,14 +318,16 @@ impl<'a> Game<'a> {
     }
 
     /// The specification leaves open what an error does that nothing catches. Camunda 7 and
-    /// SpiffWorkflow take its event for a plain end.
+    /// SpiffWorkflow take its event for a plain end. Camunda 8 raises an incident, and Flowable
+    /// an exception each time that it tries.
     fn uncaught(&self, plain: State, token: Item) -> Vec<State> {
         let mut aborted = plain.clone();
         aborted.clear(NOBODY, &|it| it.is_container());
         match self.process.engine {
             Engine::Camunda7 => vec![plain],
-            Engine::Camunda8 => vec![plain.with(token.token(What::Incident, token.node()))],
-            Engine::Flowable => vec![aborted],
+            Engine::Camunda8 | Engine::Flowable => {
+                vec![plain.with(token.token(What::Incident, token.node()))]
+            }
             _ => vec![plain, aborted],
         }
     }
@@ -379,7 +387,11 @@ impl<'a> Game<'a> {
             taken.extend(with(Guard::Default).filter(|_| subset == 0));
             if !taken.is_empty() {
                 let take = |state, &flow| self.take(state, token, flow);
-                open.extend(taken.iter().rev().try_fold(state.clone(), take));
+                let mut state = state.clone();
+                for &flow in flows.iter().filter(|it| !taken.contains(it)) {
+                    state.note(Fact::Skipped(flow));
+                }
+                open.extend(taken.iter().rev().try_fold(state, take));
             }
         }
     }
