@@ -5,3 +5,4 @@ import "./command.js";
 import "./failures.js";
 import "./machines.js";
 import "./page.js";
+import "./processes.js";

@@ -13,7 +13,7 @@ const STYLES: [&str; 3] = [
 ];
 
 /// Each comes after those that it imports. They end up in one scope, so their names must differ.
-const MODULES: [&str; 28] = [
+const MODULES: [&str; 29] = [
     include_str!("page/dom.js"),
     include_str!("page/time.js"),
     include_str!("page/terms.js"),
@@ -32,6 +32,7 @@ const MODULES: [&str; 28] = [
     include_str!("page/course.js"),
     include_str!("page/bpmn-symbols.js"),
     include_str!("page/shapes.js"),
+    include_str!("page/tags.js"),
     include_str!("page/view-verdict.js"),
     include_str!("page/view-services.js"),
     include_str!("page/view-failures.js"),

@@ -7,6 +7,8 @@ use rustc_hash::FxHashMap;
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::diagram::Diagram;
+use super::drawing::{AnnotatedDrawing, StepPlace};
 use super::text::{nanos, sentence};
 use crate::analysis::{Trace, Traces};
 use crate::constraint::{Builder, Expr, Graph, Op, Region};
@@ -117,24 +119,26 @@ pub(super) fn assumed(analysis: &Analysis, services: &Services) -> Option<Vec<Va
     Some(assumptions)
 }
 
-/// Where the page shows a step.
-#[derive(Default)]
-pub(super) struct StepPlace {
-    /// A part of the model's tree, or a shape of the file's own diagram.
-    pub(super) part: Option<usize>,
-    /// The file's name for that shape.
-    pub(super) name: Option<String>,
-    /// What the step is to the shape, such as its timeout, unless it is the shape's own time.
-    pub(super) role: Option<&'static str>,
+/// How the page shows the workflow.
+pub(super) enum Picture {
+    Tree(Diagram),
+    Own(AnnotatedDrawing),
 }
 
-pub(super) type Placer<'a> = &'a dyn Fn(&Step) -> StepPlace;
+impl Picture {
+    fn place(&self, step: &Step) -> StepPlace {
+        match self {
+            Self::Tree(it) => StepPlace { part: it.part(&step.activity), ..StepPlace::default() },
+            Self::Own(it) => it.place(step).unwrap_or_default(),
+        }
+    }
+}
 
 /// Writes worst cases with their steps. Each is `None` if it is too large for a page.
 pub(super) struct Tracer<'a> {
     pub(super) services: &'a Services<'a>,
     /// Where the steps are shown, if they are.
-    pub(super) placer: Option<Placer<'a>>,
+    pub(super) picture: Option<&'a Picture>,
 }
 
 impl Tracer<'_> {
@@ -212,7 +216,13 @@ impl Tracer<'_> {
                 StepKind::Bad if bad.as_ref().is_some_and(|(_, is_timeout)| *is_timeout) => "fatal",
                 StepKind::Bad => "bad",
             };
-            let StepPlace { part, name, role } = self.placer.map(|it| it(step)).unwrap_or_default();
+            let StepPlace { part, name, role } =
+                self.picture.map(|it| it.place(step)).unwrap_or_default();
+            // A fatal timeout keeps the name of its event, since a state can have several.
+            let reason = bad.as_ref().map(|(reason, is_timeout)| match self.picture {
+                Some(Picture::Own(drawing)) if !is_timeout => sentence(&drawing.reworded(reason)),
+                _ => sentence(reason),
+            });
             json!({
                 "activity": printable(&step.activity),
                 "kind": kind,
@@ -220,7 +230,7 @@ impl Tracer<'_> {
                 "part": part,
                 "name": name,
                 "role": role,
-                "reason": bad.as_ref().map(|(reason, _)| sentence(reason)),
+                "reason": reason,
             })
         });
         let roots = roots.iter().map(|(failures, roots)| {

@@ -17,7 +17,7 @@ use serde_json::{Value, json};
 
 use self::diagram::Diagram;
 use self::drawing::AnnotatedDrawing;
-use self::logic::{Placer, Services, StepPlace, Tracer};
+use self::logic::{Picture, Services, Tracer};
 pub use self::states::MAX_STATES;
 use self::text::{formula, nanos, remarks, sentence};
 use crate::analysis::wording::{item, suggestion};
@@ -25,8 +25,7 @@ use crate::formats::drawing::Drawing;
 use crate::model::Workflow;
 use crate::model::problem::printable;
 use crate::{
-    Analysis, Comparison, Format, Query, Relation, Semantics, Source, Step, Time, Violation,
-    Witness,
+    Analysis, Comparison, Format, Query, Relation, Semantics, Source, Time, Violation, Witness,
 };
 
 /// With more services than this, a page has no sliders.
@@ -76,14 +75,9 @@ impl Report<'_> {
         });
 
         let Version { source, drawing, readable, analysis, .. } = self.version;
-        let drawing = drawing.as_ref().map(|it| AnnotatedDrawing::of(it, &source.model, services));
-        let diagram = drawing.is_none().then(|| Diagram::of(&source.model, readable.as_ref()));
-        let placer: Placer = &|step: &Step| match (&drawing, &diagram) {
-            (Some(drawing), _) => drawing.place(step).unwrap_or_default(),
-            (None, tree) => {
-                let part = tree.as_ref().and_then(|it| it.part(&step.activity));
-                StepPlace { part, ..StepPlace::default() }
-            }
+        let picture = match drawing {
+            Some(drawing) => Picture::Own(AnnotatedDrawing::of(drawing, &source.model, services)),
+            None => Picture::Tree(Diagram::of(&source.model, readable.as_ref())),
         };
         let sltc = analysis.sltc();
         let warnings = source.warnings.iter().map(|warning| match warning.position {
@@ -92,12 +86,17 @@ impl Report<'_> {
         });
         let infeasible = (sltc.is_satisfiable() == Some(false)).then(|| analysis.why_infeasible());
         let fatal = services.map(|services| {
-            Tracer { services, placer: Some(placer) }.fatal(&source.model, analysis)
+            Tracer { services, picture: Some(&picture) }.fatal(&source.model, analysis)
         });
+        let version = self.side(self.version, services, times, Some(&picture));
+        let (diagram, drawing) = match picture {
+            Picture::Tree(diagram) => (Some(diagram.into_json()), None),
+            Picture::Own(drawing) => (None, Some(drawing.into_json())),
+        };
         Ok(html::page(&json!({
             "generator": concat!("Punctual ", env!("CARGO_PKG_VERSION")),
             "services": Vec::from_iter(listed),
-            "version": self.side(self.version, services, times, Some(placer)),
+            "version": version,
             "fatal": fatal.unwrap_or_default(),
             "comparison": self.against.map(|old| self.comparison(old, services, times)),
             "sltc": formula(&sltc, MAX_CONSTRAINT_CHARS),
@@ -105,8 +104,8 @@ impl Report<'_> {
             "infeasible": infeasible.as_deref().map(sentence),
             "assumptions": remarks(source.assumptions.iter().cloned()),
             "warnings": remarks(warnings.chain(source.notes())),
-            "diagram": diagram.map(Diagram::into_json),
-            "drawing": drawing.map(AnnotatedDrawing::into_json),
+            "diagram": diagram,
+            "drawing": drawing,
             "states": states::of(analysis),
         })))
     }
@@ -120,13 +119,13 @@ impl Report<'_> {
         defaults.chain(self.stipulated.iter().map(|(name, time)| (name.as_str(), *time))).collect()
     }
 
-    /// Only the version that has a `placer` shows a critical path.
+    /// Only the version that has a `picture` shows a critical path.
     fn side(
         &self,
         version: &Version,
         services: Option<&Services>,
         times: &Times,
-        placer: Option<Placer>,
+        picture: Option<&Picture>,
     ) -> Value {
         let Version { origin, source, analysis, .. } = version;
         let own = analysis
@@ -151,7 +150,7 @@ impl Report<'_> {
         let options = analysis.options();
         // `paper` takes no limit on failures.
         let can_fail = !analysis.is_paper() && analysis.can_fail();
-        let tracer = services.map(|services| Tracer { services, placer });
+        let tracer = services.map(|services| Tracer { services, picture });
         let tracer = |is_needed: bool| tracer.as_ref().filter(|_| is_needed);
         json!({
             "name": sentence(file.unwrap_or(source.model.name())),
@@ -180,7 +179,7 @@ impl Report<'_> {
             "check": check,
             "assumed": services.and_then(|all| logic::assumed(analysis, all)),
             "admission": services.and_then(|all| logic::admission(analysis, all, until)),
-            "trace": tracer(placer.is_some()).and_then(|it| it.own(analysis)),
+            "trace": tracer(picture.is_some()).and_then(|it| it.own(analysis)),
             "byFailures": tracer(can_fail).and_then(|it| it.by_failures(analysis)),
         })
     }

@@ -11,6 +11,8 @@ export const WAYS = new Set(["flow", "default", "conditional", "catch", "compens
 export const isEvent = ({ kind }) => kind.endsWith("Event");
 /** @type {(shape: Shape) => boolean} */
 export const isGateway = ({ kind }) => kind.endsWith("Gateway");
+/** @type {(shape: Shape) => boolean} */
+export const isThrow = ({ kind }) => kind === "endEvent" || kind === "intermediateThrowEvent";
 /** Whether runs pass through it, as they do not through a lane or an annotation. @type {(shape: Shape) => boolean} */
 export const isNode = ({ kind }) => !["process", "participant", "lane", "group", "textAnnotation"].includes(kind) && !kind.startsWith("data");
 
@@ -31,6 +33,9 @@ export function chartOf({ shapes, links }) {
     shapes,
     links,
     isMachine: shapes[0].kind === "machine",
+    /** The events that start a compensation, and the boundary events that lead to its handlers. */
+    compensators: [...shapes.keys()].filter((at) => isThrow(shapes[at]) && ["compensate", "cancel"].some((it) => shapes[at].marks.includes(it))),
+    compensable: [...shapes.keys()].filter((at) => shapes[at].host !== undefined && shapes[at].marks.includes("compensate")),
     members: byShape(shapes, (at) => isNode(shapes[at]) && shapes[at].parent),
     boundaries: byShape(shapes, (at) => shapes[at].host),
     callers: byShape(shapes, (at) => isNode(shapes[at]) && shapes[at].process),

@@ -3,6 +3,7 @@
 
 /** @import { Chart } from "./chart.js" */
 /** @import { TimedStep, WorstCase } from "./types.js" */
+import { isThrow } from "./chart.js";
 
 /** A run is at one of three ports of a shape: before it, after it, or where an error leaves it. */
 const [BEFORE, AFTER, FAILED] = [0, 1, 2];
@@ -21,7 +22,8 @@ const move = (shape, side, cost = 1, link) => ({ port: 3 * shape + side, cost, l
  * @param {boolean} isTimeout Whether the error that may be under way is a timeout.
  * @returns {Move[]}
  */
-function movesFrom({ shapes, links, members, boundaries, callers, outgoing, incoming, target }, port, isTimeout) {
+function movesFrom(chart, port, isTimeout) {
+  const { shapes, links, members, boundaries, callers, outgoing, incoming, target, compensators, compensable } = chart;
   const at = Math.floor(port / 3);
   const { kind, marks, parent, process, host, isTimed } = shapes[at];
   const having = (/** @type {string} */ mark) => (/** @type {number} */ it) => shapes[it].marks.includes(mark);
@@ -41,11 +43,12 @@ function movesFrom({ shapes, links, members, boundaries, callers, outgoing, inco
     return [...starts.map((it) => move(it, BEFORE)), ...handlers.map((it) => move(it, BEFORE, DETOURS.failure)), ...timers];
   }
   if (port % 3 === AFTER) {
+    if (marks.includes("compensation")) return compensators.map((it) => move(it, AFTER));
     const flows = outgoing[at].filter((it) => links[it].kind !== "catch");
-    const throws = kind === "Fail" || (/^end|Throw/.test(kind) && ["error", "escalation", "cancel"].some((it) => marks.includes(it)));
+    const throws = kind === "Fail" || (isThrow(shapes[at]) && ["error", "escalation", "cancel"].some((it) => marks.includes(it)));
     return [
       ...flows.map((it) => follow(it)),
-      ...boundaries[at].filter(having("compensate")).map((it) => move(it, BEFORE, DETOURS.failure)),
+      ...(compensators.includes(at) ? compensable.map((it) => move(it, BEFORE)) : []),
       ...(throws ? outwards(FAILED, DETOURS.throw) : []),
       ...(flows.length === 0 && (!throws || marks.includes("escalation")) ? outwards(AFTER) : []),
     ];

@@ -28,9 +28,10 @@ export function worstCase(trace, times) {
   const goesBad = values[trace.bad] > 0n;
   const root = goesBad ? trace.wayToBad : trace.end;
   const end = longest(values[root], 0n);
-  const found = leaves(trace.terms, values, root, MAX_STEPS + 1);
+  const counts = (/** @type {number} */ step, /** @type {bigint} */ time) => time > 0n || trace.steps[step].role !== "helper";
+  const found = leaves(trace.terms, values, root, MAX_STEPS + 1, counts);
   const abridged = found.length > MAX_STEPS;
-  if (abridged) found.splice(MAX_STEPS - 1, 2, ...leaves(trace.terms, values, root, 1, true));
+  if (abridged) found.splice(MAX_STEPS - 1, 2, ...leaves(trace.terms, values, root, 1, counts, true));
   let clock = 0n;
   const path = found.map(({ step, time, repeats, backTo }, place) => {
     const start = abridged && place === MAX_STEPS - 1 ? end - time * repeats : clock;

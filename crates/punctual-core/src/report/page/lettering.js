@@ -46,7 +46,8 @@ export const captionOf = (/** @type {string} */ text, room = 96) => wrapped(text
  * @param {number[] | undefined} label
  */
 export function labelText(text, label, most = 8) {
-  const own = label?.[2] ?? 0;
+  const words = text.split(" ").map((it) => textWidth(it, PLAIN_FONT));
+  const own = Math.max(label?.[2] ?? 0, Math.min(Math.max(...words), 120));
   const rooms = [1, 1.1, 1.2, 1.3].map((factor) => factor * (Math.max(own, 90) + 2));
   const fits = (/** @type {number} */ room) => label && wrapped(text, room, most + 1).height < label[3] + LINE_HEIGHT / 2;
   return wrapped(text, [own + 1, ...rooms].find(fits) ?? rooms[0], most);

@@ -4,7 +4,7 @@
 /** @import { Paragraph } from "./lettering.js" */
 /** @import { Line, Shape, Tile } from "./types.js" */
 import { GATEWAY_TYPES, MARKERS, TASK_TYPES, TRIGGERS, ring } from "./bpmn-symbols.js";
-import { isEvent, isGateway } from "./chart.js";
+import { isEvent, isGateway, isThrow } from "./chart.js";
 import { svg } from "./dom.js";
 import { LINE_HEIGHT, captionOf, labelText, stateText, wrapped } from "./lettering.js";
 
@@ -30,10 +30,14 @@ const outlineOf = (d, className = "body") => svg("path", { class: className, d }
 const linesIn = (height) => Math.max(1, Math.floor(height / LINE_HEIGHT));
 
 /** A name outside its shape: where the file has it, or else beneath. @type {(text: string, tile: Tile) => SVGElement} */
-function beside(text, { bounds: [x, y, width, height], label }) {
+function beside(text, { bounds: [x, y, width, height], label, isOpen }) {
   const paragraph = labelText(text, label);
   if (!label) return written(paragraph, x + width / 2, y + height + 3, "name outside");
-  return written(paragraph, label[0] + label[2] / 2, label[1], "name outside");
+  // Modellers differ in where a text lies within its bounds, so one that would cover the shape moves off it.
+  const [middle, top] = [label[0] + label[2] / 2, label[1]];
+  const covers = !isOpen && Math.abs(middle - x - width / 2) < width / 2 && top < y + height && y < top + paragraph.height;
+  const clear = top + paragraph.height / 2 < y + height / 2 ? y - paragraph.height - 1 : y + height + 2;
+  return written(paragraph, middle, covers ? clear : top, "name outside");
 }
 
 /** @type {(shape: Shape, tile: Tile) => (SVGElement | false)[]} */
@@ -57,14 +61,15 @@ function triggerOf(marks) {
 }
 
 /** @type {(shape: Shape, tile: Tile) => (SVGElement | false)[]} */
-function eventParts({ kind, marks, name }, tile) {
+function eventParts(shape, tile) {
+  const { kind, marks, name } = shape;
   const [left, top, width, height] = tile.bounds;
   const [x, y, radius] = [left + width / 2, top + height / 2, Math.min(width, height) / 2];
   const isDouble = kind !== "startEvent" && kind !== "endEvent";
   return [
     outlineOf(ring(radius, x, y)),
     isDouble && outlineOf(ring(radius * 0.83, x, y), "inner"),
-    symbol(triggerOf(marks), x, y, /^end|Throw/.test(kind), radius / 18),
+    symbol(triggerOf(marks), x, y, isThrow(shape), radius / 18),
     beside(name, tile),
   ];
 }

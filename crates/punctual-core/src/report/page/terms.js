@@ -158,8 +158,9 @@ export function specialize(terms, times, free) {
  * @param {bigint[]} values
  * @param {number} root
  * @param {number} limit
+ * @param {(step: number, time: bigint) => boolean} counts Whether a leaf is worth showing.
  */
-export function leaves(terms, values, root, limit, backwards = false) {
+export function leaves(terms, values, root, limit, counts, backwards = false) {
   /** @type {{step: number, time: bigint, repeats: bigint, backTo: number[]}[]} */
   const found = [];
   /** @type {({id: number, repeats: bigint} | {first: number})[]} */
@@ -172,7 +173,7 @@ export function leaves(terms, values, root, limit, backwards = false) {
     const { op, of, value, step } = terms[next.id];
     const { repeats } = next;
     const [a, b] = of;
-    if (step !== undefined) found.push({ step, time: values[next.id], repeats, backTo: [] });
+    if (step !== undefined && counts(step, values[next.id])) found.push({ step, time: values[next.id], repeats, backTo: [] });
     else if (op === "sum") stack.push(...(backwards ? [a, b] : [b, a]).map((id) => ({ id, repeats })));
     else if (op === "scale") stack.push({ first: found.length }, { id: a, repeats: repeats * value });
     else if (op === "max") stack.push({ id: values[a] >= values[b] ? a : b, repeats });

@@ -59,7 +59,8 @@
  * @property {?string} service
  * @property {?number} part Of the diagram, or the shape of the drawing.
  * @property {?string} name What the file calls that shape.
- * @property {?string} role What the step is to the shape, such as "timeout", unless it is the shape's own time.
+ * @property {?string} role What the step is to the shape, such as "timeout", unless it is the shape's own
+ *   time. A "helper" only serves the import, and is left out unless it takes time.
  * @property {?string} reason Why a run must not get there, if it must not.
  */
 

@@ -2,12 +2,12 @@
 
 /** @import { Chart } from "./chart.js" */
 /** @import { Moment, Page, Shape, Sheet, Tile, TimedStep, View } from "./types.js" */
-import { chartOf, isEvent, isGateway, isNode } from "./chart.js";
+import { chartOf, isNode } from "./chart.js";
 import { courseFinder } from "./course.js";
 import { button, byId, fill, html, note, svg } from "./dom.js";
-import { tagWidth } from "./lettering.js";
 import { drawnLink, drawnShape } from "./shapes.js";
 import { sheetsOf } from "./sheets.js";
+import { findObstacles, tagRow } from "./tags.js";
 import { spellSpan, spellStipulated } from "./time.js";
 
 const SHEET_MARGIN = 26;
@@ -33,7 +33,7 @@ function spentText(steps) {
   /** @type {Map<string, NumberedStep[]>} */
   const groups = new Map();
   for (const step of steps) {
-    const word = step.kind === "overhead" ? "overhead" : (step.role?.replace("retry ", "") ?? "");
+    const word = step.kind === "overhead" ? "overhead" : (step.role?.replace(/retry |helper/, "") ?? "");
     if (step.reason === null) groups.set(word, groups.get(word) ?? []).get(word)?.push(step);
   }
   const texts = [...groups].map(([word, all]) => {
@@ -42,28 +42,6 @@ function spentText(steps) {
     return `${isEven ? `${count} × ${spellSpan(all[0].time)}` : spellSpan(total)} ${word}`.trim();
   });
   return texts.join(" + ");
-}
-
-/**
- * A row of small labels on the edge of a shape.
- * @param {Chart} chart
- * @param {Tile} tile
- * @param {string[][]} labels Each is a class and a text.
- * @param {DOMRect} view The part of the sheet that shows.
- */
-function tagRow({ shapes, isMachine }, { shape: at, bounds: [x, y, width, height] }, labels, view) {
-  const widths = labels.map(([, text]) => tagWidth(text));
-  const [shape, total] = [shapes[at], widths.reduce((sum, it) => sum + it + 2, -2)];
-  let [left, top] = [Math.max(x + width - total - 4, x + (width - total) / 2), y - 12];
-  if (isMachine) left = Math.max(x + width / 2 + 9, x + width - total - 6);
-  else if (shape.host !== undefined) [left, top] = [x + width - 2, y + height / 2 - 2];
-  else if (isEvent(shape) || isGateway(shape)) [left, top] = [x + (width - total) / 2, y - 20];
-  left = Math.max(Math.min(left, view.x + view.width - total - 2), view.x + 2);
-  const pills = labels.map(([className, text], n) => {
-    const box = svg("rect", { x: (left += widths[n] + 2) - widths[n] - 2, y: top, width: widths[n], height: 18, rx: 9 });
-    return svg("g", { class: className }, [box, svg("text", { x: left - 2 - widths[n] / 2, y: top + 13 }, [text])]);
-  });
-  return svg("g", { class: "tags", "data-id": shape.id }, pills);
 }
 
 /**
@@ -80,7 +58,7 @@ function sheetFigure(chart, sheet) {
     element.prepend(title);
     element.setAttribute("role", "img");
     (tile.isOpen ? below : above).append(element);
-    return { tile, element, title, row: /** @type {?SVGElement} */ (null), shown: "" };
+    return { tile, element, title, row: /** @type {?SVGElement} */ (null), shown: "", obstacles: /** @type {DOMRect[]} */ ([]) };
   });
   const lines = sheet.lines.map((line) => {
     const { wire, caption } = drawnLink(chart, line);
@@ -112,7 +90,7 @@ function markShape(chart, drawn, { steps, isCritical, times, tags, view }) {
     // Nearly every job can become an incident, so that is only spelled out where the path ends in one.
     flaw === "incident" && !stuck ? ["risk", "!"] : ["flaw", flaw ? `✕ ${flaw}` : ""],
   ].filter(([, text]) => text);
-  const named = (/** @type {number} */ it) => chart.shapes[it].name || kindInWords(chart.shapes[it]);
+  const named = (/** @type {number} */ it) => chart.shapes[it].name || chart.shapes[it].id || kindInWords(chart.shapes[it]);
   const next = chart.outgoing[at].map((it) => `${named(chart.target(it))}${chart.links[it].text && ` (${chart.links[it].text})`}`);
   const description = [
     [kindInWords(shape), shape.name, shape.id !== shape.name && shape.id && `(${shape.id})`].filter(Boolean).join(" "),
@@ -128,7 +106,7 @@ function markShape(chart, drawn, { steps, isCritical, times, tags, view }) {
   drawn.element.classList.toggle("critical", isCritical && isNode(shape));
   drawn.element.classList.toggle("bad", labels.some(([className]) => className === "flaw"));
   drawn.row?.remove();
-  drawn.row = labels.length > 0 ? tags.appendChild(tagRow(chart, drawn.tile, labels, view)) : null;
+  drawn.row = labels.length > 0 ? tags.appendChild(tagRow(chart, drawn.tile, labels, drawn.obstacles, view)) : null;
 }
 
 /**
@@ -187,6 +165,7 @@ export function drawingView({ data: { drawing } }) {
     // The labels of a state reach out to its right.
     figure.size = [width + 2 * SHEET_MARGIN + (chart.isMachine ? 70 : 0), height + 2 * SHEET_MARGIN];
     figure.picture.setAttribute("viewBox", [x - SHEET_MARGIN, y - SHEET_MARGIN, ...figure.size].join(" "));
+    if (!chart.isMachine) findObstacles(figure.picture, figure.tiles);
     for (const { tile, element } of figures.flatMap((it) => it.tiles)) {
       if (figure === figures[0] || !isNode(chart.shapes[tile.shape]) || (chart.shapes[tile.shape].process ?? tile.shape) !== figure.sheet.scope) continue;
       const open = () => {

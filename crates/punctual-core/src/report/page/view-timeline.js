@@ -15,7 +15,7 @@ const KINDS = { call: "call", timer: "timer", overhead: "overhead", bad: "bad ac
 const spanOf = ({ time, repeats }) => time * repeats;
 
 /** @type {(step: TimedStep | undefined) => string} */
-const kindOf = (step) => (step && step.kind !== "fatal" && step.role) || KINDS[step?.kind ?? "bad"];
+const kindOf = (step) => (step && step.kind !== "fatal" && step.role !== "helper" && step.role) || KINDS[step?.kind ?? "bad"];
 /** @type {(step: TimedStep) => string} */
 const stepName = ({ name, activity }) => name ?? activity;
 
