@@ -71,6 +71,13 @@ impl ParsedFile {
         Ok(self.key.ok_or(SynthesisError::NoDeadline)?)
     }
 
+    /// The options that the file has when a request sets none.
+    pub(crate) fn declared(&self) -> proto::AnalysisOptions {
+        let Source { model, format, .. } = &self.source;
+        let options = convert::options(RequestedOptions::default().over(model, *format));
+        proto::AnalysisOptions { deadline: model.deadline().map(duration), ..options }
+    }
+
     /// The file's own deadline, if the file tells where that comes from.
     pub(crate) fn own_deadline(&self) -> Option<DeadlineOrigin> {
         let Source { model, deadline_origin, .. } = &self.source;

@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use crate::api::ParsedFile;
 use crate::cli::error::Result;
 use crate::cli::io::client::Client;
 use crate::cli::io::output;
 use crate::cli::io::unpack::unpack;
 use crate::cli::{args, render};
-use crate::proto::GetModelVersionResponse;
+use crate::proto::{GetModelVersionResponse, ImportOptions, UploadModelRequest};
 
 /// Print the file of a stored version, byte for byte
 #[derive(Args)]
@@ -27,9 +28,15 @@ pub(in crate::cli) struct Pull {
 }
 
 fn write_all(response: GetModelVersionResponse, folder: &Path) -> Result<()> {
-    let version = response.model_version.unwrap_or_default();
-    let paths = unpack(folder, (&version.file_name, &response.source), &response.files)?;
-    output::print(render::pulled(&version, &paths))
+    let GetModelVersionResponse { model_version, source, files } = response;
+    let version = model_version.unwrap_or_default();
+    let paths = unpack(folder, (&version.file_name, &source), &files)?;
+    let import_options = version.import_options.clone().map(|it| ImportOptions { files, ..it });
+    let read =
+        ParsedFile::new(&UploadModelRequest { source, import_options, ..Default::default() });
+    // A version that this release refuses is still worth having back.
+    let declared = read.map(|it| it.declared()).unwrap_or_default();
+    output::print(render::pulled(&version, &paths, declared))
 }
 
 pub(super) async fn run(Pull { args, folder }: Pull) -> Result<()> {

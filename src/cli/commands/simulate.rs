@@ -6,13 +6,13 @@ use clap::Args;
 use indicatif::{ProgressBar, ProgressFinish};
 use serde_json::json;
 
-use crate::api::{NamedAnalysis, duration};
+use crate::api::{NamedAnalysis, duration, is_incident};
 use crate::cli::error::{Error, Result};
 use crate::cli::io::analysis::in_process;
 use crate::cli::io::output;
 use crate::cli::io::progress::QUIET_FOR;
 use crate::cli::{args, render};
-use crate::{Experiment, Results, Semantics, Time};
+use crate::{Experiment, Results, Semantics, Time, Violation};
 
 /// Count the runs that backups would save when services are late
 #[derive(Args)]
@@ -72,6 +72,13 @@ pub(super) async fn run(args: Simulate) -> Result<()> {
         output::remark(format_args!(
             "note: the stipulated times do not pass a check, even with no service late: {reason}"
         ));
+    }
+    if let Some(Violation::BadReachable { activity }) = &results.admission.violation
+        && is_incident(activity)
+    {
+        output::remark(
+            "help: --failures K counts at most K failures, which can rule out that incident",
+        );
     }
     if results.with_adaptation.cut_off > 0 || results.without_adaptation.cut_off > 0 {
         output::remark(

@@ -44,7 +44,7 @@ fn definition(path: &Path) -> Result<Vec<u8>, String> {
     let bytes = file::bytes(path).map_err(|error| error.to_string())?;
     (content_is_workflow(&bytes) || is_template_part(&bytes))
         .then_some(bytes)
-        .ok_or("it defines no workflow".into())
+        .ok_or("it is neither BPMN nor a definition that a template can use".into())
 }
 
 /// Where references may lead. All paths are canonical, so a link counts as what it points to.

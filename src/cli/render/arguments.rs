@@ -1,7 +1,7 @@
 //! The arguments with which a command reads a stored version's files as its server does.
 
 use super::layout::span;
-use crate::proto::{self, Engine, Format, Semantics};
+use crate::proto::{self, AnalysisOptions, Engine, Format, Semantics};
 use punctual_core::internal::{option_hint, shell_word};
 
 /// A flag with a value, which must not be taken for another flag.
@@ -26,40 +26,36 @@ fn import_flags(options: &proto::ImportOptions) -> impl Iterator<Item = String> 
         .chain(options.bad_labels.iter().map(|label| flag("--bad", label)))
 }
 
-fn analysis_flags(version: &proto::ModelVersion) -> impl Iterator<Item = String> {
-    let options = version.default_options.unwrap_or_default();
-    // A default needs a flag too where the file may declare something else.
-    let may_declare = version.format() == Format::Ltc;
-    let length = |name, time: Option<_>| {
-        time.filter(|it| may_declare || *it != Default::default()).map(|it| flag(name, &span(it)))
-    };
-    let unless_default = |is_set: bool, set: &str, unset: &str| match is_set {
-        true => Some(set.to_owned()),
-        false => may_declare.then(|| unset.to_owned()),
-    };
-    let failures = format!("--failures {}", options.failures());
-    let deadline = options.deadline.filter(|_| version.deadline_origin.is_none());
-    let flags = [
-        (options.semantics() == Semantics::Paper).then(|| "--semantics paper".to_owned()),
-        deadline.map(|it| flag("--deadline", &span(it))),
+/// A flag for each option, in the same order for any options. An unset deadline or limit has none.
+fn analysis_flags(options: AnalysisOptions) -> [Option<String>; 8] {
+    let failures = options.failures.map_or("unlimited".to_owned(), |most| most.to_string());
+    [
+        (options.semantics() == Semantics::Paper).then(|| flag("--semantics", "paper")),
+        options.deadline.map(|it| flag("--deadline", &span(it))),
         (options.max_states > 0).then(|| format!("--max-states {}", options.max_states)),
-        unless_default(options.failures.is_some(), &failures, "--failures unlimited"),
-        unless_default(options.must_succeed(), "--must-succeed", "--must-succeed=false"),
-        unless_default(options.until_reply(), "--until reply", "--until end"),
-        length("--overhead", options.overhead),
-        length("--lateness", options.lateness),
-    ];
-    flags.into_iter().flatten()
+        Some(flag("--failures", &failures)),
+        Some(format!("--must-succeed{}", if options.must_succeed() { "" } else { "=false" })),
+        Some(flag("--until", if options.until_reply() { "reply" } else { "end" })),
+        options.overhead.map(|it| flag("--overhead", &span(it))),
+        Some(flag("--lateness", &span(options.lateness.unwrap_or_default()))),
+    ]
 }
 
 /// `paths` are where the files lie, the main one first, and the others in the version's order.
-pub(super) fn arguments(version: &proto::ModelVersion, paths: &[String]) -> Vec<String> {
+/// The options that the file has `declared` need no flag.
+pub(super) fn arguments(
+    version: &proto::ModelVersion,
+    paths: &[String],
+    declared: AnalysisOptions,
+) -> Vec<String> {
     let Some((main, others)) = paths.split_first() else { return Vec::new() };
     let main = if main.starts_with('-') { format!("./{main}") } else { main.clone() };
     // A template finds its files by itself, unless they lie far above it.
     let is_found = |name: &str| version.format() == Format::Asl && name.matches("..").count() < 2;
     let others = others.iter().zip(&version.files).filter(|(_, file)| !is_found(&file.name));
     let import = version.import_options.iter().flat_map(import_flags);
+    let pushed = analysis_flags(version.default_options.unwrap_or_default());
+    let analysis = pushed.into_iter().zip(analysis_flags(declared)).filter(|(a, b)| a != b);
     let flags = others.map(|(path, _)| flag("--with", path)).chain(import);
-    std::iter::once(shell_word(&main)).chain(flags).chain(analysis_flags(version)).collect()
+    std::iter::once(shell_word(&main)).chain(flags).chain(analysis.filter_map(|it| it.0)).collect()
 }

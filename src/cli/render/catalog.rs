@@ -51,13 +51,18 @@ pub(in crate::cli) fn upload(
 }
 
 /// A version whose files were written to `paths`, the main one first.
-pub(in crate::cli) fn pulled(version: &proto::ModelVersion, paths: &[PathBuf]) -> String {
+pub(in crate::cli) fn pulled(
+    version: &proto::ModelVersion,
+    paths: &[PathBuf],
+    declared: proto::AnalysisOptions,
+) -> String {
     let paths = Vec::from_iter(paths.iter().map(|it| it.to_string_lossy().into_owned()));
+    let arguments = arguments(version, &paths, declared).join(" ");
     let mut facts = Facts::default();
     facts
         .add("Model", model(&version.model, version.version))
         .add("Files", table(paths.iter().map(|path| [path.clone()])))
-        .add("Read it with", format!("punctual validate {}", arguments(version, &paths).join(" ")));
+        .add("Read it with", format!("punctual validate {arguments}"));
     facts.0
 }
 
