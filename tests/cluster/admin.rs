@@ -6,7 +6,7 @@ use std::process::Stdio;
 use crate::harness::*;
 use crate::postgres::{Postgres, execute};
 use crate::replica;
-use crate::workflows::QUOTE;
+use crate::workflows::{QUOTE, TEMPLATE, TRIP};
 
 #[tokio::test]
 async fn a_running_store_moves_to_postgres_through_a_pipe_and_back_through_a_file() {
@@ -15,10 +15,13 @@ async fn a_running_store_moves_to_postgres_through_a_pipe_and_back_through_a_fil
     original.push("quote", QUOTE).await;
     original.run("tag quote live").text(0);
     let folder = &original.folder;
+    folder.write("template.yaml", TEMPLATE);
+    folder.write("machines/trip.json", TRIP);
+    original.run("push template.yaml --workflow Trip").text(0);
     let mut export = folder.command("export").stdout(Stdio::piped()).spawn().unwrap();
     let mut import = folder.command("import");
     import.env("PUNCTUAL_DATABASE", &database).stdin(export.stdout.take().unwrap());
-    let imported = "imported versions: 1, tags: 1, analyses: 1, jobs: 0, providers: 0\n";
+    let imported = "imported versions: 2, tags: 1, analyses: 2, jobs: 0, providers: 0\n";
     assert_eq!(Run::of(&mut import).text(0), imported);
     assert!(export.wait().unwrap().success());
 
@@ -26,7 +29,9 @@ async fn a_running_store_moves_to_postgres_through_a_pipe_and_back_through_a_fil
     folder.run(&format!("export backup --database {database}")).text(0);
     assert_eq!(folder.run(&format!("import backup --database {back}")).text(0), imported);
     for moved in [replica(&database, "--role api").await, replica(&back, "--role api").await] {
-        for question in ["versions quote --json", "synth quote@live --json"] {
+        for question in
+            ["versions quote --json", "synth quote@live --json", "pull Trip --json", "synth Trip"]
+        {
             assert_eq!(moved.run(question).text(0), original.run(question).text(0));
         }
     }

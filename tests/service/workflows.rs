@@ -47,3 +47,27 @@ pub fn in_parallel(branches: usize, branch: impl Fn(usize) -> String) -> String 
 pub fn fan_out(calls: usize) -> String {
     workflow("3s", &in_parallel(calls, |index| format!("invoke S{index}")))
 }
+
+/// Two state machines. `Trip` must end within 5 minutes, and its definition is [`TRIP`].
+pub const TEMPLATE: &str = "Transform: AWS::Serverless-2016-10-31
+Resources:
+  Booker:
+    Type: AWS::Serverless::Function
+    Properties: {Timeout: 20}
+  Trip:
+    Type: AWS::Serverless::StateMachine
+    Properties:
+      Type: EXPRESS
+      DefinitionUri: machines/trip.json
+      DefinitionSubstitutions: {BookerArn: !GetAtt Booker.Arn}
+  Nap:
+    Type: AWS::Serverless::StateMachine
+    Properties:
+      Definition: {StartAt: Doze, States: {Doze: {Type: Wait, Seconds: 7, End: true}}}
+";
+
+pub const TRIP: &str = r#"{"StartAt": "Book", "States": {
+  "Book": {"Type": "Task", "Resource": "${BookerArn}", "Next": "Rest"},
+  "Rest": {"Type": "Wait", "Seconds": 5, "Next": "Mail"},
+  "Mail": {"Type": "Task", "Resource": "arn:aws:states:::sns:publish", "End": true}
+}}"#;

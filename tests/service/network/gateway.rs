@@ -12,7 +12,7 @@ use super::access::{methods, path};
 use super::site::*;
 use super::wire::*;
 use crate::harness::upload;
-use crate::workflows::{QUOTE, in_a_row, workflow};
+use crate::workflows::{QUOTE, TEMPLATE, TRIP, in_a_row, workflow};
 
 #[tokio::test]
 async fn json_gives_what_the_command_line_prints() {
@@ -41,6 +41,20 @@ async fn json_gives_what_the_command_line_prints() {
         let empty = connection.post(LIST, "Application/JSON; charset=utf-8", whole("")).await;
         assert_eq!(empty.json(), site.run("models --json").json(0));
     }
+}
+
+#[tokio::test]
+async fn other_files_travel_in_json() {
+    let site = Site::start("");
+    let mut connection = site.http1().await;
+    let files = json!({"machines/trip.json": STANDARD.encode(TRIP)});
+    let upload = |options| json!({"model": "t", "source": STANDARD.encode(TEMPLATE), "importOptions": options});
+    let refusal = connection.json(UPLOAD, upload(json!({"workflow": "Trip"}))).await.json();
+    assert_eq!(refusal["details"][0]["metadata"]["missing_files"], r#"["machines/trip.json"]"#);
+    connection.json(UPLOAD, upload(json!({"workflow": "Trip", "files": files}))).await.is_ok();
+    let stored =
+        connection.json("/punctual.v1.ModelService/GetModelVersion", json!({"model": "t"})).await;
+    assert_eq!(stored.json()["files"], files);
 }
 
 #[tokio::test]
