@@ -2,9 +2,11 @@
 
 mod calls;
 mod engines;
+mod following;
 mod refusals;
 mod spellings;
 mod timers;
+mod tokens;
 
 use punctual::{Analysis, ImportOptions, Options, Query, ReadError, Source, Time};
 

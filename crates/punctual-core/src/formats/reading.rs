@@ -178,7 +178,9 @@ impl<'a> Opened<'a> {
         // An importer may have found the same, at a better place.
         let known: FxHashSet<&String> = warnings.iter().map(|it| &it.message).collect();
         late.retain(|it| !known.contains(&it.message));
-        warnings.extend(self.warning.iter().cloned().chain(model.warnings()).chain(late));
+        // What cannot run in the model of a BPMN process is the lowering's, and not the user's.
+        let unreachable = if format == Format::Bpmn { Vec::new() } else { model.warnings() };
+        warnings.extend(self.warning.iter().cloned().chain(unreachable).chain(late));
         if format == Format::Ltc {
             warnings.extend(model.replaced_sends());
         }

@@ -11,6 +11,10 @@ use super::{Activity, Block, Statement, Workflow, deeper};
 /// events are accepted at any time, and change nothing.
 pub const UNFOLLOWED: &str = "(unfollowed)";
 
+/// How the label of a `wait 0s` starts that guards a part which is counted, but not followed. It is
+/// no timer, and no event outside its block implies that a run has entered that.
+pub const GATE: &str = "(gate)";
+
 /// An event that a model accepts.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]

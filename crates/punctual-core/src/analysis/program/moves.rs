@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{NodeId, NodeKind, Program, ROOT};
 use crate::formats::FOREVER;
-use crate::model::{Time, UNFOLLOWED};
+use crate::model::{GATE, Time, UNFOLLOWED};
 
 /// A step of a node that an event can name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -122,6 +122,10 @@ impl Program {
             _ => return None,
         };
         Some(Move { node, way })
+    }
+
+    pub(in crate::analysis) fn is_gate(&self, id: NodeId) -> bool {
+        self.label(id).starts_with(GATE)
     }
 
     pub(in crate::analysis) fn is_unfollowed(&self, id: NodeId) -> bool {

@@ -93,12 +93,9 @@ impl Run<'_> {
                 .find(|&leaf| self.is_choice(leaf) && !program.run_in_parallel(leaf, target))
         };
         let ways = around.or_else(before).into_iter().flat_map(|leaf| self.moves_of(leaf));
-        // An optional block that starts with a wait of no length is entered only by its own events.
         let is_barred = |choice: &Move| match *program.kind(choice.node) {
-            NodeKind::If { then, otherwise, .. } if choice.way == Way::Then => {
-                let bars = |&id: &NodeId| matches!(program.kind(id), NodeKind::Wait(it) if it.earliest == Time::ZERO && it.latest == program.rules.lateness);
-                program.statements(then).first().is_some_and(bars)
-                    && program.statements(otherwise).is_empty()
+            NodeKind::If { then, .. } if choice.way == Way::Then => {
+                program.statements(then).first().is_some_and(|&it| program.is_gate(it))
                     && !program.contains(then, target)
             }
             _ => choice.way == Way::Timeout,

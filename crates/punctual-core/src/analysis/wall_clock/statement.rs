@@ -37,6 +37,7 @@ impl BoundBuilder<'_> {
                 let time = self.graph.fixed(time, origin(id, StepKind::Overhead));
                 self.spend(&mut path, time);
             }
+            NodeKind::Wait(_) if self.program.is_gate(id) => {}
             NodeKind::Wait(_) | NodeKind::Delay { .. } => {
                 let timer = self.timer(id, &mut path);
                 let time = self.graph.fixed(timer.latest, origin(id, StepKind::Timer));

@@ -123,6 +123,7 @@ impl<'t> Lowering<'t> {
             && !(self.has_faults()
                 && (repetition.job_before.is_some() || repetition.job_after.is_some()))
             && self.catchers_of_task(id).is_empty()
+            && self.handler_of(id).is_none()
             && !element.is_bad
             && !self.writer.options.bad.contains(&element.id);
         let mut body = if is_plain {
@@ -138,18 +139,19 @@ impl<'t> Lowering<'t> {
             body.extend(self.never(origin, "", Block::new()));
             self.own(id, Activity::Copies { count, body }, Some(""))
         };
-        let others = Activity::Repeat { count: count - 1, up_to: false, body: work };
-        let others = Block::from_iter(
-            super::thread::takes_time(others.blocks()[0])
-                .then(|| self.writer.plain(origin, others)),
-        );
-        Ok(self.delayed(origin, vec![copies], others))
+        let others = self.times(origin, count - 1, work);
+        let delay = self.open(origin, "others", others);
+        Ok(self.delayed(origin, vec![copies], delay))
     }
 
     /// One instance of an element. With `is_last`, it stands for all of them.
     pub(super) fn work(&mut self, id: ElementId, is_last: bool) -> Lowered {
         let (element, origin) = (self.element(id), self.origin(id));
-        let done = if is_last { "all instances have ended" } else { "the task has ended" };
+        let done = match element.kind {
+            Kind::Throw { .. } => "the event has made its call",
+            _ if is_last => "all instances have ended",
+            _ => "the task has ended",
+        };
         let mut block = match (&element.kind, element.call()) {
             (_, Some(Call::Receives)) => vec![self.own(id, self.message(id), Some(done))],
             (_, Some(call)) => {
@@ -185,6 +187,7 @@ impl<'t> Lowering<'t> {
         if matches!(element.kind, Kind::Throw { .. }) {
             block.extend(self.throw(id)?);
         }
+        block.extend(self.completed(id));
         Ok(block)
     }
 }

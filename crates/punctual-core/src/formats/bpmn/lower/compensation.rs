@@ -1,9 +1,9 @@
-//! Compensation. Engines differ in its order, so every handler that could run counts, one after
-//! another.
+//! Compensation. Engines differ in its order, so the handlers of all activities that have
+//! completed count, one after another.
 
 use super::{Lowered, Lowering};
 use crate::formats::bpmn::process::{Call, ElementId, Kind, ScopeId, Trigger};
-use crate::formats::writer::Origin;
+use crate::formats::writer::{Origin, equals};
 use crate::model::{Activity, Block, deeper};
 
 impl<'t> Lowering<'t> {
@@ -18,18 +18,40 @@ impl<'t> Lowering<'t> {
         let mut activities =
             Vec::from_iter(scopes.flat_map(|it| it.elements.iter().rev().copied()));
         activities.retain(|&it| activity.is_none_or(|only| only == it));
-        let block = self.unfollowed(|this| this.undo(&activities))?;
+        // A token that a run does not follow may come after any that it does.
+        let is_known = self.is_followed;
+        let block = self.unfollowed(|this| this.undo(&activities, is_known))?;
         Ok(self.open(origin, "compensation", block))
     }
 
+    /// Notes that an activity has completed, if it has a handler.
+    pub(super) fn completed(&mut self, id: ElementId) -> Block {
+        if self.handler_of(id).is_none() {
+            return Block::new();
+        } else if !self.is_followed {
+            self.copied.insert(id);
+            return Block::new();
+        }
+        let variable = self.completion(id);
+        vec![self.writer.set(self.origin(id), &variable, 1)]
+    }
+
+    fn completion(&mut self, id: ElementId) -> String {
+        let (origin, fresh) = (self.origin(id), self.writer.draft.workflow.variables.len());
+        match *self.completions.entry(id).or_insert(fresh) {
+            index if index == fresh => self.writer.variable(origin, "completed"),
+            index => self.writer.draft.workflow.variables[index].name.clone(),
+        }
+    }
+
     /// The activity that compensates this one.
-    fn handler_of(&self, id: ElementId) -> Option<ElementId> {
+    pub(super) fn handler_of(&self, id: ElementId) -> Option<ElementId> {
         let mut triggers =
             self.element(id).boundaries.iter().flat_map(|&it| self.element(it).triggers());
         triggers.find_map(|it| if let Trigger::Compensate(handler) = it { *handler } else { None })
     }
 
-    fn undo(&mut self, activities: &[ElementId]) -> Lowered {
+    fn undo(&mut self, activities: &[ElementId], is_known: bool) -> Lowered {
         let mut block = Block::new();
         for &id in activities {
             let (element, origin) = (self.element(id), self.origin(id));
@@ -46,7 +68,7 @@ impl<'t> Lowering<'t> {
                     step
                 }
                 (None, &(Kind::Subprocess(inner) | Kind::CallActivity(inner))) => {
-                    deeper(|| self.undo_scope(id, inner))?
+                    deeper(|| self.undo_scope(id, inner, is_known))?
                 }
                 _ => Block::new(),
             };
@@ -62,13 +84,17 @@ impl<'t> Lowering<'t> {
                 count = count.saturating_mul(passes.saturating_add(1));
             }
             body = vec![self.writer.plain(origin, Activity::Repeat { count, up_to: true, body })];
+            if is_known && self.handler_of(id).is_some() {
+                let arm = (String::new(), equals(&self.completion(id), 1), body);
+                body = self.writer.cases(origin, vec![arm], Block::new());
+            }
             block.extend(body);
         }
         Ok(block)
     }
 
     /// Compensates a subprocess by its event subprocess for that, or else by its activities.
-    fn undo_scope(&mut self, owner: ElementId, scope: ScopeId) -> Lowered {
+    fn undo_scope(&mut self, owner: ElementId, scope: ScopeId, is_known: bool) -> Lowered {
         let elements = &self.file.scopes[scope].elements;
         let compensates = |it: &Trigger| matches!(it, Trigger::Compensate(_));
         let handler = elements.iter().find_map(|&id| {
@@ -81,7 +107,7 @@ impl<'t> Lowering<'t> {
             ))
         });
         let Some((id, inner, start)) = handler else {
-            return self.undo(&Vec::from_iter(elements.iter().rev().copied()));
+            return self.undo(&Vec::from_iter(elements.iter().rev().copied()), is_known);
         };
         self.in_frame(scope, self.origin(owner), Some(owner), |this| {
             this.scope(inner, this.origin(id), Some(id), Some(start))

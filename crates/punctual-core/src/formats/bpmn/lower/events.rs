@@ -139,7 +139,11 @@ impl<'t> Lowering<'t> {
             let timers = triggers.iter().filter(|it| !is_message(it));
             for trigger in triggers.iter().find(|it| is_message(it)).into_iter().chain(timers) {
                 let mut body = vec![self.own(event, Activity::Empty, Some(FIRED))];
-                body.extend(self.failed_attempts(event, element.timer_job.as_ref(), false)?);
+                let (job, rivals) =
+                    (element.timer_job.as_ref(), faults.values().filter(|it| *it != fault));
+                let rivals =
+                    rivals.take(if job.is_some() { usize::MAX } else { 0 }).cloned().collect();
+                body.extend(self.failed_attempts_or(event, job, false, rivals)?);
                 body.extend(self.failed_attempts(event, element.job_after.as_ref(), false)?);
                 body.push(self.writer.throw(origin, fault));
                 match trigger {
@@ -175,7 +179,7 @@ impl<'t> Lowering<'t> {
         let Kind::Throw { results, .. } = &self.element(id).kind else { return false };
         results.iter().any(|result| match result {
             Trigger::Terminate { .. } => true,
-            Trigger::Error(_) if self.file.engine != Engine::Camunda7 || self.is_alone() => true,
+            Trigger::Error(_) if self.makes_errors_incidents() || self.is_alone() => true,
             _ => {
                 let (catchers, is_sure) = self.catchers_of(result);
                 is_sure && catchers.iter().all(|it| it.event.interrupts())
@@ -188,16 +192,14 @@ impl<'t> Lowering<'t> {
         self.frames.len() == 1 && self.survey.has_one_token
     }
 
-    /// Whether the token may get past an error end event at which the run counts as failed.
-    pub(super) fn may_lapse(&self, id: ElementId) -> bool {
-        let is_uncaught = |it: &Trigger| matches!(it, Trigger::Error(_)) && !self.catchers_of(it).1;
-        !self.is_alone() && self.element(id).triggers().iter().any(is_uncaught)
+    fn makes_errors_incidents(&self) -> bool {
+        matches!(self.file.engine, Engine::Camunda8 | Engine::Flowable)
     }
 
     /// What follows an error that nothing catches.
     fn uncaught(&mut self, origin: Origin) -> Block {
         let fails = vec![self.writer.throw(origin, UNCAUGHT)];
-        if matches!(self.file.engine, Engine::Camunda8 | Engine::Flowable) {
+        if self.makes_errors_incidents() {
             return self.stuck(origin, "incident").into_iter().chain(fails).collect();
         } else if self.is_alone() {
             return fails;

@@ -87,6 +87,17 @@ impl<'t> Lowering<'t> {
         job: Option<&Job>,
         is_before: bool,
     ) -> Lowered {
+        self.failed_attempts_or(id, job, is_before, Vec::new())
+    }
+
+    /// [`Self::failed_attempts`], during which other events can come first, and throw these faults.
+    pub(super) fn failed_attempts_or(
+        &mut self,
+        id: ElementId,
+        job: Option<&Job>,
+        is_before: bool,
+        rivals: Vec<String>,
+    ) -> Lowered {
         let Some(job) = job.filter(|_| self.has_faults()) else { return Ok(Block::new()) };
         let (origin, mut calls) = (self.origin(id), Block::new());
         for (task, count) in self.transaction(id, is_before)? {
@@ -94,11 +105,7 @@ impl<'t> Lowering<'t> {
             let mut body = self.writer.step(place, "attempt_step");
             let call = Activity::Invoke(self.element(task).name.clone());
             body.push(self.writer.part(place, "attempt", call));
-            if count > 1 {
-                body =
-                    vec![self.writer.plain(place, Activity::Repeat { count, up_to: false, body })];
-            }
-            calls.extend(body);
+            calls.extend(self.times(place, count, body));
         }
         if calls.is_empty() {
             return Ok(calls);
@@ -128,6 +135,7 @@ impl<'t> Lowering<'t> {
             self.list(&pause, "the delay is over, and an attempt starts");
             body.push(pause);
         }
+        body.extend(self.perhaps_throw(origin, rivals));
         let mut block =
             vec![self.writer.part(origin, "job", Activity::Repeat { count, up_to: false, body })];
         block.extend(self.stuck(origin, "incident"));

@@ -66,6 +66,10 @@ struct Lowering<'t> {
     /// The calls that use the engine's thread, by the start of their span.
     on_thread: FxHashMap<usize, ElementId>,
     deadlocks: FxHashSet<ElementId>,
+    /// For each activity that can be compensated, the variable that says whether it has completed,
+    /// and those of them that have been written for a token that a run does not follow.
+    completions: FxHashMap<ElementId, usize>,
+    copied: FxHashSet<ElementId>,
     /// The activities whose compensation is being written.
     compensating: Vec<ElementId>,
 }
@@ -74,11 +78,12 @@ struct Lowering<'t> {
 pub(super) fn lower(
     file: &Definitions,
     options: &ImportOptions,
-    draft: Draft,
+    mut draft: Draft,
 ) -> Result<Draft, Problem> {
     let flows = file.elements.iter().flat_map(|it| &it.outgoing).map(|it| &*it.id);
     let ids = file.elements.iter().map(|it| &*it.id).chain(flows);
     let mut writer = Writer::new(options, Form::Sole, ids);
+    let of_reader = std::mem::take(&mut draft.assumptions);
     // At depth 0, the end of a graph would be that of the run.
     (writer.draft, writer.depth) = (draft, 1);
     let uses_thread = file
@@ -101,17 +106,25 @@ pub(super) fn lower(
         shadows: FxHashSet::default(),
         on_thread: uses_thread.map(|(id, it)| (it.span.start, id)).collect(),
         deadlocks: FxHashSet::default(),
+        completions: FxHashMap::default(),
+        copied: FxHashSet::default(),
         compensating: Vec::new(),
     };
     let origin = Origin { name: &file.name, span: file.span };
     let mut body = lowering.scope(file.root, origin, None, None)?;
     body.extend(lowering.writer.step(origin, "end"));
-    body.splice(0..0, lowering.unreached());
+    let unreached = lowering.unreached(&body);
+    body.splice(0..0, unreached);
     lowering.state_assumptions();
 
-    let Lowering { writer, listed, .. } = lowering;
+    let Lowering { writer, listed, completions, copied, .. } = lowering;
     labels::assign_defaults(&mut body);
     let mut draft = writer.finish(body);
+    draft.assumptions.splice(0..0, of_reader);
+    for (id, index) in completions {
+        // A run does not report what a token completes that it does not follow.
+        draft.workflow.variables[index].initial = Some(Value::Int(copied.contains(&id).into()));
+    }
     let labels = statements(&draft.workflow.body).map(|it| &it.label);
     draft.remarks.unlisted.extend(labels.filter(|it| !listed.contains(*it)).cloned());
     draft.workflow.name.clone_from(&file.name);
@@ -217,7 +230,8 @@ impl<'t> Lowering<'t> {
 
     /// Lets options, stipulated times and events name the elements that a run never follows. Their
     /// calls are sends, which makes them services but no parameters.
-    fn unreached(&mut self) -> Block {
+    fn unreached(&mut self, body: &Block) -> Block {
+        let awaited: FxHashSet<&str> = statements(body).flat_map(Statement::awaited).collect();
         let (options, mut blocks) = (self.writer.options, [Block::new(), Block::new()]);
         for (id, element) in self.file.elements.iter().enumerate() {
             let origin = self.origin(id);
@@ -226,8 +240,11 @@ impl<'t> Lowering<'t> {
             }
             let is_service = element.call().is_some()
                 || (matches!(element.kind, Kind::Catch { .. }) && !element.is_timer());
-            let activity =
-                if is_service { Activity::Send(element.name.clone()) } else { Activity::Empty };
+            let activity = if is_service && !awaited.contains(&*element.name) {
+                Activity::Send(element.name.clone())
+            } else {
+                Activity::Empty
+            };
             let flows = (element.outgoing.iter())
                 .map(|it| (Origin { name: &it.id, span: it.span }, Activity::Empty));
             for (origin, activity) in [(origin, activity)].into_iter().chain(flows) {
@@ -260,6 +277,19 @@ impl<'t> Lowering<'t> {
             "No task fails. Only timers and the events that the process throws interrupt it."
         });
         let elements = || self.file.elements.iter();
+        let is_task = |it: &&Element| it.call().is_some() && self.seen.get(&*it.id) == Some(&false);
+        let mut unfollowed = elements().filter(is_task);
+        if let Some(first) = unfollowed.next() {
+            let others = match unfollowed.count() {
+                0 => String::new(),
+                count => format!(" and {count} more"),
+            };
+            self.writer.assume(format!(
+                "Several tokens can be at {}{others} at once, or in no fixed order. A check ignores \
+                 such a task's events, and counts all of its path until its scope has ended.",
+                quote(&first.id)
+            ));
+        }
         if elements().any(|it| it.outgoing.iter().any(|it| it.guard == Guard::Condition)) {
             self.writer.assume("Wherever flows have conditions, at least one flow is taken.");
         }

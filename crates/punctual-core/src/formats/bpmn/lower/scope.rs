@@ -202,6 +202,7 @@ impl<'t> Lowering<'t> {
         };
         let copy = |this: &mut Self| {
             let block = this.unfollowed(run)?;
+            let block = this.among_instances(event, block);
             Ok(this.open(place, "instances", block))
         };
         let side = match self.schedule(event) {

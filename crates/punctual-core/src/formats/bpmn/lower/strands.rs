@@ -166,6 +166,14 @@ impl<'t> Lowering<'t> {
         flows.map(|flow| self.flow_taken(flow, is_open)).collect()
     }
 
+    fn flow_skipped(&mut self, edge: &Edge<'t>) -> Block {
+        let Way::Flow(flow) = edge.way else { return Block::new() };
+        let origin = Origin { name: &flow.id, span: flow.span };
+        let skipped = self.writer.part(origin, "skipped", Activity::Empty);
+        self.list(&skipped, "the fork has sent no token along this flow");
+        vec![skipped]
+    }
+
     /// The code of a node, with an edge for each of its own. They all lead to the end so far.
     fn node(&mut self, net: &Net<'t>, id: NodeId) -> Result<control::Node<'t>, Problem> {
         let super::net::Node { op, port, edges } = &net.nodes[id];
@@ -185,13 +193,16 @@ impl<'t> Lowering<'t> {
             Op::Pass | Op::Fork | Op::Join(_) => Block::new(),
         };
         let takes_time = super::thread::takes_time(&code);
+        let thrown = if faults.is_empty() { Vec::new() } else { super::thread::faults(&code) };
         let mut node = control::Node { origin, code, edges: Vec::new(), takes_time };
         let mut delay = Block::new();
         for (index, edge) in edges.iter().enumerate() {
             let is_last = index + 1 == edges.len();
             let (when, code) = match edge.way {
                 Way::Event(event) => (When::Fault(faults[&event].clone()), Block::new()),
-                Way::Either(event) if edge.to == Target::Skip => {
+                Way::Either(event)
+                    if edge.to == Target::Skip && thrown.contains(&faults[&event]) =>
+                {
                     let way = self.stray(Port::Before(event), Some(element))?;
                     if self.survey.cycle[element].is_some() && self.element(event).is_timer() {
                         delay.extend(self.work_of(&way, false));
@@ -204,6 +215,9 @@ impl<'t> Lowering<'t> {
                     delay.extend(self.work_of(&way, false));
                     let test = Condition::Unknown(format!("the token on {} ends last", flow.id));
                     (When::Test(String::new(), self.writer.reading(test)), way)
+                }
+                Way::Plain if edge.to == Target::Skip => {
+                    (When::Otherwise, self.flow_skipped(&edges[0]))
                 }
                 _ if is_last => {
                     (When::Otherwise, self.flows_taken(std::slice::from_ref(edge), edges.len() > 1))
@@ -219,7 +233,7 @@ impl<'t> Lowering<'t> {
         }
         if let Some(on) = node.edges.last_mut() {
             on.code.splice(0..0, self.delay(origin, delay));
-        } else if matches!(op, Op::Tail | Op::Deadlock) || self.may_lapse(element) {
+        } else if matches!(op, Op::Tail | Op::Deadlock) {
             node.edges.push(control::Edge::otherwise(To::End));
         }
         Ok(node)
@@ -275,6 +289,7 @@ impl<'t> Lowering<'t> {
         };
         let flow = Activity::Flow(branches.into_iter().enumerate().map(branch).collect());
         let flow = vec![self.writer.plain(origin, flow)];
-        Ok(self.delayed(origin, flow, rest))
+        let delay = self.delay(origin, rest);
+        Ok(self.delayed(origin, flow, delay))
     }
 }

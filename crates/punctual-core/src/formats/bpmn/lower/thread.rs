@@ -4,13 +4,17 @@
 //! each branch is followed by a copy of that work, one call after another. That bounds its end in
 //! whatever order the engine takes them.
 
+use std::mem::take;
+
 use indexmap::IndexSet;
 
 use super::{Lowered, Lowering};
+use crate::formats::bpmn::process::ElementId;
 use crate::formats::writer::{Origin, equals};
+use crate::model::problem::quote;
 use crate::model::tree::{for_each_mut, statements};
 use crate::model::{
-    Activity, Block, Condition, EarlyEnd, Handler, Statement, Time, deeper, early_ends,
+    Activity, Block, Condition, EarlyEnd, Handler, Problem, Statement, Time, deeper, early_ends,
 };
 
 /// With more pairs of a branch and a busy one than this, all the work follows the flow once.
@@ -25,7 +29,7 @@ pub(super) fn takes_time(block: &Block) -> bool {
 }
 
 /// The faults that can leave a block.
-fn faults(block: &Block) -> Vec<String> {
+pub(super) fn faults(block: &Block) -> Vec<String> {
     let fault = |end| if let EarlyEnd::Fault(it) = end { Some(it.to_owned()) } else { None };
     early_ends(block).into_iter().filter_map(fault).collect()
 }
@@ -47,7 +51,14 @@ impl<'t> Lowering<'t> {
         );
         if busy.len() > 64 || busy.len() * branches.len() > MAX_PAIRS {
             let work = busy.iter().flat_map(|&it| self.work_of(&branches[it].2, false)).collect();
-            branches.iter_mut().for_each(|it| self.loosen_timers(&mut it.2));
+            // Any timer may then fire, since its block may be held up for long.
+            for (.., block) in branches {
+                for_each_mut(block, &mut |statement| {
+                    if let Activity::Within { limit, .. } = &mut statement.activity {
+                        limit.earliest = Time::ZERO;
+                    }
+                });
+            }
             return Ok(work);
         }
         // For each branch, the busy ones that come before or after it, a bit each.
@@ -74,15 +85,18 @@ impl<'t> Lowering<'t> {
             let others = busy.iter().filter(|&&it| {
                 !is_idle && !is_aside && (before[index] | after[index]) & bit(it) == 0
             });
-            let work: Block =
-                others.flat_map(|&it| self.work_of(&branches[it].2, only_waits)).collect();
+            let others = Vec::from_iter(others.map(|&it| &branches[it].2));
+            let mut work_of = |only_first| -> Block {
+                others.iter().flat_map(|it| self.work_of(it, only_first)).collect()
+            };
+            delays.push((work_of(only_waits), work_of(true)));
             self.writer.spend(1, *origin)?;
-            delays.push(work);
         }
-        for ((origin, _, block), work) in branches.iter_mut().zip(delays) {
+        for ((origin, _, block), (work, first)) in branches.iter_mut().zip(delays) {
             if !work.is_empty() {
-                self.loosen_timers(block);
-                *block = self.delayed(*origin, std::mem::take(block), work);
+                self.hold_up_timers(block, &work, &first)?;
+                let delay = self.delay(*origin, work);
+                *block = self.delayed(*origin, take(block), delay);
             }
         }
         Ok(Block::new())
@@ -101,15 +115,71 @@ impl<'t> Lowering<'t> {
             && self.on_thread.contains_key(&statement.span.start)
     }
 
-    /// Work that is held up can outlast a timer that it would otherwise keep.
-    fn loosen_timers(&self, block: &mut Block) {
-        for_each_mut(block, &mut |statement| {
-            if let Activity::Within { limit, body, .. } = &mut statement.activity
-                && statements(body).any(|it| self.is_on_thread(it))
-            {
-                limit.earliest = Time::ZERO;
+    /// A block that is held up can outlast a timer that it would otherwise keep. So after the block
+    /// of each timer comes the work that can hold it up: `all`, or the `first` if it only waits.
+    /// That way ends the run, since the delay after the whole branch counts for what follows.
+    fn hold_up_timers(
+        &mut self,
+        block: &mut Block,
+        all: &Block,
+        first: &Block,
+    ) -> Result<(), Problem> {
+        for statement in
+            block.iter_mut().filter(|it| !self.shadows.contains(&it.label)).collect::<Vec<_>>()
+        {
+            for inner in statement.activity.blocks_mut() {
+                deeper(|| self.hold_up_timers(inner, all, first))?;
             }
-        });
+            let origin = Origin { name: &statement.label, span: statement.span };
+            if let Activity::Within { limit, body, .. } = &mut statement.activity
+                && limit.earliest > Time::ZERO
+            {
+                let is_held = |it: &Statement| {
+                    self.is_on_thread(it)
+                        || matches!(it.activity, Activity::Wait(it) if it.latest > Time::ZERO)
+                };
+                let work = if statements(body).any(is_held) { all } else { first };
+                let mut work = self.work_of(work, false);
+                work.extend((!work.is_empty()).then(|| self.writer.plain(origin, Activity::Exit)));
+                let delay = self.delay(origin, work);
+                // An event that says that the block has ended must come after the delay.
+                let last = body.pop_if(|it| it.activity == Activity::Empty);
+                *body = self.delayed(origin, take(body), delay);
+                body.extend(last);
+                self.writer.spend(1, origin)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// One instance of what a non-interrupting event starts, and the others that hold it up.
+    pub(super) fn among_instances(&mut self, event: ElementId, block: Block) -> Block {
+        let (origin, work) = (self.origin(event), self.work_of(&block, false));
+        match self.schedule(event).and_then(|it| it.1) {
+            _ if work.is_empty() => block,
+            Some(firings) => {
+                let others = self.times(origin, firings - 1, work);
+                let others = self.open(origin, "others", others);
+                self.delayed(origin, block, others)
+            }
+            None => {
+                self.writer.assume(format!(
+                    "The synchronous tasks that {} starts do not queue behind those that it has \
+                     started before.",
+                    quote(origin.name)
+                ));
+                block
+            }
+        }
+    }
+
+    /// The block so many times in a row.
+    pub(super) fn times(&mut self, origin: Origin, count: u64, body: Block) -> Block {
+        match count {
+            _ if count == 0 || body.is_empty() => Block::new(),
+            1 => body,
+            _ => vec![self.writer.plain(origin, Activity::Repeat { count, up_to: false, body })],
+        }
     }
 
     /// Some work of others, which a run does not report.
@@ -118,9 +188,8 @@ impl<'t> Lowering<'t> {
     }
 
     /// The block, and then the delay, also if a fault ends the block.
-    pub(super) fn delayed(&mut self, origin: Origin, mut block: Block, work: Block) -> Block {
-        let faults = if work.is_empty() { Vec::new() } else { faults(&block) };
-        let delay = self.delay(origin, work);
+    pub(super) fn delayed(&mut self, origin: Origin, mut block: Block, delay: Block) -> Block {
+        let faults = if delay.is_empty() { Vec::new() } else { faults(&block) };
         if faults.is_empty() {
             block.extend(delay);
             return block;
@@ -148,7 +217,11 @@ impl<'t> Lowering<'t> {
         self.writer.cases(origin, vec![(String::new(), test, way)], rest)
     }
 
-    fn perhaps_throw(&mut self, origin: Origin, faults: impl IntoIterator<Item = String>) -> Block {
+    pub(super) fn perhaps_throw(
+        &mut self,
+        origin: Origin,
+        faults: impl IntoIterator<Item = String>,
+    ) -> Block {
         let arm = |fault: String| {
             (
                 String::new(),
@@ -180,23 +253,12 @@ impl<'t> Lowering<'t> {
     }
 
     /// The work of several blocks in a row. A fault of one comes only after all, if at all.
-    fn in_a_row(
-        &mut self,
-        origin: Origin,
-        blocks: Vec<&Block>,
-        times: u64,
-        only_first: bool,
-    ) -> Block {
+    fn in_a_row(&mut self, origin: Origin, blocks: Vec<&Block>, only_first: bool) -> Block {
         let (mut body, mut thrown) = (Block::new(), IndexSet::new());
         for block in blocks {
             let work = self.copy_work(block, only_first);
             thrown.extend(faults(&work));
             body.extend(self.contained(origin, work));
-        }
-        if times != 1 {
-            body = vec![
-                self.writer.plain(origin, Activity::Repeat { count: times, up_to: false, body }),
-            ];
         }
         body.extend(self.perhaps_throw(origin, thrown));
         body
@@ -277,10 +339,8 @@ impl<'t> Lowering<'t> {
                     continue;
                 }
                 (other, _) => {
-                    let times = if let Activity::Copies { count, .. } = other { *count } else { 1 };
-                    work.extend(deeper(|| {
-                        self.in_a_row(origin, other.blocks(), times, only_first)
-                    }));
+                    // The work of further copies follows them already.
+                    work.extend(deeper(|| self.in_a_row(origin, other.blocks(), only_first)));
                     continue;
                 }
             };

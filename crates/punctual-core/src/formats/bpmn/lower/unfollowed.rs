@@ -12,10 +12,10 @@ use super::net::Port;
 use super::thread::takes_time;
 use super::{Lowered, Lowering};
 use crate::formats::bounds::FOREVER;
-use crate::formats::bpmn::process::{ElementId, Trigger};
+use crate::formats::bpmn::process::{ElementId, Kind, Trigger};
 use crate::formats::writer::Origin;
 use crate::model::tree::{for_each_mut, statements};
-use crate::model::{Activity, Block, Branch, Condition, Statement, Time, Timer};
+use crate::model::{Activity, Block, Branch, Condition, GATE, Statement, Time, Timer};
 
 /// The most firings of a timer that are told apart.
 const MAX_FIRINGS: u64 = 12;
@@ -34,7 +34,8 @@ impl<'t> Lowering<'t> {
             return block;
         }
         // No later event can then be taken to have come by way of the block.
-        block.insert(0, self.writer.plain(origin, Activity::Wait(Timer::exactly(Time::ZERO))));
+        let gate = Activity::Wait(Timer::exactly(Time::ZERO));
+        block.insert(0, self.writer.part(Origin { name: GATE, ..origin }, part, gate));
         let test = self.writer.reading(Condition::Unknown(format!("{} is not over", origin.name)));
         let label = self.writer.label(origin, part, &[".then", ".else"]);
         self.writer.cases(origin, vec![(label, test, block)], Block::new())
@@ -57,7 +58,9 @@ impl<'t> Lowering<'t> {
         let was_in_tail = replace(&mut self.is_in_tail, true);
         let block = self.unfollowed(|this| this.tokens(&[port], &[]))?;
         self.is_in_tail = was_in_tail;
-        let origin = self.origin(port.element());
+        let (element, origin) = (self.element(port.element()), self.origin(port.element()));
+        let repeats = matches!(element.kind, Kind::Boundary { .. }) && !element.interrupts();
+        let block = if repeats { self.among_instances(port.element(), block) } else { block };
         Ok(if takes_time(&block) { self.open(origin, "tokens", block) } else { block })
     }
 
