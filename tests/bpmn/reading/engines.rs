@@ -119,6 +119,9 @@ fn a_job_has_the_attempts_of_its_engine() {
     let script = read(&cycle(FLOWABLE, "R5/PT1M").replace("serviceTask", "scriptTask"));
     assert_warns(&script, "only on a service task");
     assert_attempts(&script, 3, 23);
+    let no_job = read(&job(FLOWABLE, "e:asyncBefore='true'", ""));
+    assert_warns(&no_job, "Flowable starts no job");
+    assert_eq!(worst(&no_job, 3), Some(1));
 }
 
 #[test]

@@ -1,10 +1,12 @@
 //! Reads where an engine starts a job, and how it retries one.
 
+use roxmltree::Attribute;
+
 use super::Reader;
 use super::dialect;
 use super::literal::{self, Number};
 use super::notes::Note;
-use super::tag::{Tag, Value};
+use super::tag::{Tag, Value, Vendor};
 use super::vocabulary::{RETRY_CYCLE, is_misspelt};
 use crate::formats::Engine;
 use crate::formats::bpmn::process::{Count, Job};
@@ -31,8 +33,9 @@ impl Reader<'_> {
         if !self.has_transactions() {
             return [None, None];
         }
+        let is_heeded = self.heeds_async_before(tag);
         let mut is_set = |names: &[&str]| names.iter().any(|it| self.is_set(tag.setting(it)));
-        let before = is_set(&["asyncBefore", "async"]);
+        let before = is_set(&["async"]) || (is_heeded && is_set(&["asyncBefore"]));
         let after = is_set(&["asyncAfter", "asyncLeave", "completeAsync"]);
         if !before && !after {
             return [None, None];
@@ -43,6 +46,22 @@ impl Reader<'_> {
             leaving.is_exclusive = self.flag(tag.setting("asyncLeaveExclusive")) != Some(false);
         }
         [before.then_some(job), after.then_some(leaving)]
+    }
+
+    /// Flowable reads `asyncBefore` only in the namespace of Camunda.
+    fn heeds_async_before(&mut self, tag: Tag) -> bool {
+        let is_ignored = |it: &Attribute| {
+            let vendor = Vendor::of(it.namespace());
+            it.name() == "asyncBefore"
+                && matches!(vendor, Some(Vendor::Flowable | Vendor::Activiti))
+        };
+        let ignored =
+            tag.node.attributes().find(is_ignored).filter(|_| self.engine == Engine::Flowable);
+        if let Some(attribute) = ignored {
+            let problem = Problem::new("Flowable starts no job for this `asyncBefore`");
+            self.warn(problem.at(tag.span_of(attribute), "").help("its own attribute is `async`"));
+        }
+        ignored.is_none()
     }
 
     /// The job that fires a timer.
