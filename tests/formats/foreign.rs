@@ -79,6 +79,9 @@ fn a_file_of_another_kind_gets_its_name_a_way_forward_and_the_formats() {
         let (forward, formats) = help.split_once("Punctual reads").unwrap();
         assert!(forward.contains(way) && formats.contains("BPMN 2.0"), "{rendered}");
     }
+    assert!(refusal("app.py", "print(1)").message.contains("source code"));
+    assert!(refusal("a.yml", "size: 3").message.contains("YAML with no state machine"));
+    assert!(refusal("a.yml", "StartAt A\nStates: {}").message.contains("invalid YAML"));
     assert!(refusal("times.CSV", "service,response_time\nA,1s").message.contains("table"));
 }
 

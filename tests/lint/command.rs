@@ -13,16 +13,16 @@ const ERROR: &str = "workflow error { deadline 1s; wait 2s }";
 const MACHINE: &str =
     r#"{"StartAt": "A", "States": {"A": {"Type": "Wait", "SecondsPath": "$.s", "End": true}}}"#;
 
-struct Folder(TempDir);
+pub(crate) struct Folder(TempDir);
 
-struct Outcome {
-    status: i32,
-    out: String,
-    err: String,
+pub(crate) struct Outcome {
+    pub(crate) status: i32,
+    pub(crate) out: String,
+    pub(crate) err: String,
 }
 
 impl Folder {
-    fn with(files: &[(&str, &str)]) -> Self {
+    pub(crate) fn with(files: &[(&str, &str)]) -> Self {
         let folder = tempfile::tempdir().unwrap();
         for (name, text) in files {
             let path = folder.path().join(name);
@@ -32,7 +32,7 @@ impl Folder {
         Self(folder)
     }
 
-    fn lint(&self, args: &[&str]) -> Outcome {
+    pub(crate) fn lint(&self, args: &[&str]) -> Outcome {
         let mut command = Command::new(env!("CARGO_BIN_EXE_punctual"));
         let output = command.current_dir(self.0.path()).arg("lint").args(args).output().unwrap();
         let [out, err] = [output.stdout, output.stderr].map(|it| String::from_utf8(it).unwrap());
@@ -41,11 +41,11 @@ impl Folder {
 }
 
 impl Outcome {
-    fn json(&self) -> Value {
+    pub(crate) fn json(&self) -> Value {
         serde_json::from_str(&self.out).unwrap()
     }
 
-    fn files(&self, list: &str) -> Vec<String> {
+    pub(crate) fn files(&self, list: &str) -> Vec<String> {
         let all = self.json()[list].as_array().unwrap().clone();
         all.iter().map(|it| it["file"].as_str().unwrap().to_owned()).collect()
     }

@@ -5,7 +5,9 @@ mod bpel;
 mod command;
 mod language;
 mod machines;
+mod processes;
 mod properties;
+mod templates;
 
 use punctual::Time;
 use punctual_core::internal::lint::{Settings, Summary, lint};

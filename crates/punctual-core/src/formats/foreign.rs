@@ -3,9 +3,9 @@
 use super::after_comments;
 use super::recognise::{is_meant_as_workflow, keys, root};
 use crate::model::Problem;
-use Sign::{Ends, Has, Key, Root, Starts};
+use Sign::{Ends, Has, Key, Lacks, Root, Starts};
 
-/// What is read.
+/// What is read. It ends a help, on a line of its own.
 pub(super) const FORMATS: &str = "Punctual reads BPMN 2.0, WS-BPEL, Step Functions state machines \
     (on their own, or in a CloudFormation, SAM or Serverless Framework template, or in the output of \
     `cdk synth` or `terraform show -json`), and `.ltc` files, which start with `workflow NAME {`";
@@ -25,6 +25,8 @@ enum Sign {
     Key(&'static str),
     /// A text anywhere in it.
     Has(&'static str),
+    /// A text that is nowhere in it.
+    Lacks(&'static str),
 }
 
 const REWRITE: &str = "write its steps, timeouts and retries as a `.ltc` file";
@@ -86,6 +88,8 @@ const KINDS: &[(&[Sign], &str, &str)] = &[
     (&[Has("from airflow|import airflow")], "an Airflow DAG", REWRITE),
     (&[Has("temporalio|io.temporal.|go.temporal.io|Temporalio")], "the code of a Temporal workflow", REWRITE),
     (&[Ends(".csv|.tsv|.xls")], "a table", TIMES),
+    (&[Ends(".py|.ts|.js|.mjs|.java|.kt|.go|.cs")], "source code", "give the template or the definition that it deploys"),
+    (&[Ends(".yaml|.yml"), Lacks("StartAt"), Lacks("States")], "YAML with no state machine", "give a file that declares one"),
 ];
 
 /// What to say about a file in place of the `problems` that an importer has found in it. They stay
@@ -135,13 +139,14 @@ impl<'a> Unknown<'a> {
     }
 
     fn has(&self, sign: &Sign) -> bool {
-        let (Starts(any) | Ends(any) | Root(any) | Key(any) | Has(any)) = sign;
+        let (Starts(any) | Ends(any) | Root(any) | Key(any) | Has(any) | Lacks(any)) = sign;
         any.split('|').any(|it| match sign {
             Starts(_) => self.start.starts_with(it),
             Ends(_) => self.name.ends_with(it),
             Root(_) => self.root == it,
             Key(_) => self.keys.contains(&it),
             Has(_) => self.content.contains(it),
+            Lacks(_) => !self.content.contains(it),
         })
     }
 }

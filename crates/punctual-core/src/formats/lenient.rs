@@ -3,6 +3,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::Engine;
 use super::bounds::FOREVER;
 use crate::model::{Span, Time};
 
@@ -31,6 +32,36 @@ pub(crate) struct Terms {
     pub(crate) deadline_place: Option<Span>,
     /// The labels that import options can give a bound or a duration.
     pub(crate) open_labels: FxHashSet<String>,
+    /// The engine of a BPMN process.
+    pub(crate) engine: Option<Engine>,
+    /// What some statements of a BPMN process stand for, by their labels.
+    pub(crate) roles: FxHashMap<String, Role>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    /// The wait of a join for a token that cannot come.
+    Deadlock,
+    /// The wait of a job for an operator, with the number of its attempts if that is fixed.
+    Incident(Option<u64>),
+    /// The same wait after an error that nothing catches.
+    UncaughtError,
+    /// The loop over the attempts of a job.
+    Attempts,
+    /// The delay between two of them.
+    RetryDelay,
+    /// The loop over the instances of an activity.
+    Instances,
+    /// A cycle that nothing leads out of.
+    Endless,
+    /// The later firings of a timer that starts an event subprocess.
+    Recurring,
+}
+
+impl Role {
+    pub(crate) fn is_stuck(self) -> bool {
+        matches!(self, Self::Deadlock | Self::Incident(_) | Self::UncaughtError)
+    }
 }
 
 /// A state or an activity.
@@ -53,7 +84,7 @@ pub(crate) struct Part {
 pub(crate) enum PartKind {
     #[default]
     Other,
-    /// A task that waits for its token to come back.
+    /// A task that waits for its token to come back, or an event that waits for a message.
     Callback,
     /// A task whose timeout starts only when a worker takes it.
     WorkerTask,
@@ -62,6 +93,12 @@ pub(crate) enum PartKind {
     Atomic,
     /// An event handler, whose instances the model starts later than a real run may.
     Handler,
+    /// A task that runs on the thread of a BPMN engine.
+    Synchronous,
+    /// A BPMN activity whose inner process the files do not hold.
+    Opaque,
+    /// The same, where that process may run on the thread.
+    OpaqueOnThread,
 }
 
 /// A rule by which a state is tried again.

@@ -121,7 +121,8 @@ fn is_machine(text: &str) -> bool {
     if !text.contains("StartAt") && !text.contains("States") {
         return false;
     }
-    let keys = keys(text);
+    let start = after_comments(text);
+    let keys = if start.starts_with('{') { json_keys(start) } else { yaml_keys(text) };
     let has_states = text.contains("Type") && (text.contains("Next") || text.contains("End"));
     match ["StartAt", "States"].map(|key| keys.contains(&key)) {
         [true, true] => true,

@@ -9,6 +9,7 @@ use miette::{
 };
 
 use super::Diagnostic;
+use super::foreign::FORMATS;
 use super::texts::Texts;
 use crate::model::problem::{MOST_SHOWN, is_unprintable, printable};
 use crate::model::{Problem, Span};
@@ -145,7 +146,11 @@ impl miette::Diagnostic for Report<'_> {
     }
 
     fn help(&self) -> Option<Box<dyn std::fmt::Display + '_>> {
-        Some(Box::new(self.help.as_ref()?))
+        let help = self.help.as_ref()?;
+        Some(match help.strip_suffix(FORMATS).filter(|own| !own.is_empty()) {
+            Some(own) => Box::new(format!("{}\n{FORMATS}.", own.trim_end())),
+            None => Box::new(help),
+        })
     }
 
     fn source_code(&self) -> Option<&dyn SourceCode> {

@@ -19,7 +19,6 @@ pub(crate) struct Text {
     pub(crate) content: Rc<str>,
 }
 
-#[allow(dead_code, reason = "for the importers of templates and BPMN")]
 impl Text {
     /// All of it.
     pub(crate) fn span(&self) -> Span {
@@ -88,7 +87,6 @@ pub(crate) struct Texts {
     added: RefCell<Vec<Added>>,
 }
 
-#[allow(dead_code, reason = "for the importers of templates and BPMN")]
 impl Texts {
     /// Only a main file.
     pub(crate) fn new(name: &str, text: String) -> Self {

@@ -2,7 +2,7 @@
 
 use super::{Finding, Region};
 use crate::analysis::Options;
-use crate::formats::lenient::{Part, Terms, is_open};
+use crate::formats::lenient::{Part, Role, Terms, is_open};
 use crate::formats::texts::Texts;
 use crate::formats::{Format, Source};
 use crate::model::problem::quote;
@@ -39,15 +39,21 @@ impl<'a> File<'a> {
         self.terms.parts.get(&span.start)
     }
 
+    pub(super) fn role(&self, statement: &Statement) -> Option<Role> {
+        self.terms.roles.get(&statement.label).copied()
+    }
+
     /// Whether a count only stands in for one that the file leaves open.
     pub(super) fn is_open(&self, count: u64) -> bool {
         self.format != Format::Ltc && is_open(count)
     }
 
-    /// The quoted name of a state, or of the service that a statement waits for.
+    /// The quoted name of a state or an element, or of the service that a statement waits for.
     pub(super) fn name(&self, statement: &Statement) -> Option<String> {
         match self.part(statement.span) {
-            Some(part) if self.format == Format::Asl => part.name.as_deref().map(quote),
+            Some(part) if matches!(self.format, Format::Asl | Format::Bpmn) => {
+                part.name.as_deref().map(quote)
+            }
             _ => statement.awaited().first().map(|it| quote(it)),
         }
     }

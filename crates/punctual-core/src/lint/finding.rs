@@ -12,17 +12,21 @@ pub enum Rule {
     RetryNeverRuns,
     NoTimeout,
     UnboundedLoop,
+    Deadlock,
+    Incident,
 }
 
 impl Rule {
     /// Every rule, in the order of its number.
-    pub const ALL: [Self; 6] = [
+    pub const ALL: [Self; 8] = [
         Self::DeadlineExceeded,
         Self::TimeoutNeverFires,
         Self::AttemptCutShort,
         Self::RetryNeverRuns,
         Self::NoTimeout,
         Self::UnboundedLoop,
+        Self::Deadlock,
+        Self::Incident,
     ];
 
     /// The name by which users know it.
@@ -34,6 +38,8 @@ impl Rule {
             Self::RetryNeverRuns => "retry-never-runs",
             Self::NoTimeout => "no-timeout",
             Self::UnboundedLoop => "unbounded-loop",
+            Self::Deadlock => "deadlock",
+            Self::Incident => "incident",
         }
     }
 
@@ -46,6 +52,8 @@ impl Rule {
             Self::RetryNeverRuns => "An outer limit is used up before an attempt",
             Self::NoTimeout => "Nothing in the file bounds a call or a timer",
             Self::UnboundedLoop => "Nothing in the file bounds a loop",
+            Self::Deadlock => "A parallel join can wait for a token that never comes",
+            Self::Incident => "A run can stop and wait for an operator",
         }
     }
 
@@ -76,6 +84,16 @@ impl Rule {
                 "The time of a run depends on its data, and has no worst case. Put a time limit \
                  around the loop, or state a bound for it."
             }
+            Self::Deadlock => {
+                "The run never gets past the join. Join alternatives with an exclusive gateway and \
+                 optional branches with an inclusive one, and let a branch that gives up lead to \
+                 the join or terminate."
+            }
+            Self::Incident => {
+                "A job that is out of attempts, or an error that nothing catches, holds up the run \
+                 until somebody resolves it. Put an interrupting timer around the job, or catch \
+                 the error."
+            }
         }
     }
 
@@ -83,7 +101,7 @@ impl Rule {
     pub const fn severity(self) -> Severity {
         match self {
             Self::DeadlineExceeded => Severity::Error,
-            Self::NoTimeout | Self::UnboundedLoop => Severity::Note,
+            Self::NoTimeout | Self::UnboundedLoop | Self::Incident => Severity::Note,
             _ => Severity::Warning,
         }
     }
@@ -120,13 +138,15 @@ pub struct Region {
     pub end_column: usize,
 }
 
-/// An import option that would close what the file leaves open, with the label that it takes.
+/// An option that would close what the file leaves open, with the label or number that it takes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Assumable {
     /// The bound of a loop.
     Bound(String),
     /// The duration of a timer.
     Duration(String),
+    /// A limit on failures.
+    Failures(u64),
 }
 
 /// What a rule has found at one place.

@@ -1,12 +1,14 @@
 //! Finds mistakes in a workflow's own timeouts and retries, as `docs/reference/lint.md` describes.
 //!
 //! [`survey`] walks the model once, and notes the limits around each call and what nothing bounds.
-//! [`limits`] and [`unbounded`] turn that into findings. [`worst`] asks an analysis for the worst
+//! [`limits`] and [`unbounded`] turn that into findings; for BPMN, [`process`] stands in for the
+//! second. [`worst`] asks an analysis for the worst
 //! cases and the tolerance, unless the survey has made them plain. [`rewrite`] makes its models.
 
 mod file;
 mod finding;
 mod limits;
+mod process;
 mod rewrite;
 mod survey;
 mod unbounded;
@@ -18,7 +20,7 @@ pub use crate::formats::recognise::{content_is_workflow, name_is_workflow};
 pub use finding::{Assumable, Finding, Region, Rule, Severity};
 
 use crate::analysis::{Options, Tolerance};
-use crate::formats::{Diagnostic, Format, ImportOptions, Opened, ReadError, Source};
+use crate::formats::{Diagnostic, Engine, Format, ImportOptions, Opened, ReadError, Source};
 use crate::model::problem::printable;
 use crate::model::tree::statements;
 use crate::model::{Activity, Time};
@@ -62,6 +64,8 @@ pub struct Summary {
     pub name: String,
     /// Whether the file gives it that name. A state machine on its own has none.
     pub is_named: bool,
+    /// What is taken to run it, if it is a BPMN process.
+    pub engine: Option<Engine>,
     /// The deadline in effect.
     pub deadline: Option<Time>,
     /// Where that comes from, if neither the workflow nor the settings state it.
@@ -146,13 +150,17 @@ impl Linted {
 
         let survey = survey::survey(&file);
         let mut findings = limits::findings(&file, &survey);
-        findings.extend(unbounded::findings(&file, &survey));
+        findings.extend(match file.format {
+            Format::Bpmn => process::findings(&file, &survey),
+            _ => unbounded::findings(&file, &survey),
+        });
         let figures = worst::figures(&file, &survey);
         let figures = figures.map_err(|error| refusal(opened.texts.name(), error))?;
         findings.extend(figures.finding);
         self.workflows.push(Summary {
             name: source.model.name().to_owned(),
             is_named,
+            engine: source.terms().engine,
             deadline: options.deadline,
             deadline_origin: source.deadline_origin.clone().filter(|_| deadline.is_none()),
             until_reply: options.until_reply,

@@ -116,7 +116,7 @@ fn leave_out(file: &File, Statement { activity, span, .. }: &mut Statement) {
         return;
     }
     let shorten = |timer: &mut Timer| {
-        if timer.latest == OPEN_TIME {
+        if [OPEN_TIME, FOREVER].contains(&timer.latest) {
             timer.latest = timer.earliest;
         }
     };
@@ -130,7 +130,7 @@ fn leave_out(file: &File, Statement { activity, span, .. }: &mut Statement) {
             }
             alarms.iter_mut().for_each(|it| shorten(&mut it.timer));
         }
-        Activity::Wait(timer) if timer.latest == FOREVER => *activity = Activity::Exit,
+        Activity::Wait(timer) if timer.earliest == FOREVER => *activity = Activity::Exit,
         Activity::Wait(timer) => shorten(timer),
         Activity::Repeat { count, .. } => *count = with_one_pass(*count),
         Activity::Retry(retry) => retry.attempts = with_one_pass(retry.attempts),

@@ -8,6 +8,7 @@ use super::rewrite::{AT_ONCE, timed};
 use super::survey::Survey;
 use super::{Finding, Result, Rule, Severity};
 use crate::analysis::{Analysis, Check, MAX_FAILURES, Options, Query, Tolerance};
+use crate::formats::lenient::Role;
 use crate::model::tree::statements;
 use crate::model::{Model, Statement, Time};
 
@@ -46,8 +47,9 @@ pub(super) fn figures(file: &File, survey: &Survey) -> Result<Figures> {
     }
     let Some(deadline) = deadline else { return Ok(figures) };
 
-    // Only the time that the file states counts against the deadline.
+    // Only the time that the file states counts against the deadline. An incident misses any.
     let left_out = survey.unbounded.iter().map(|it| &it.statement).chain(&survey.unstated);
+    let left_out = left_out.filter(|it| !matches!(file.role(it), Some(Role::Incident(_))));
     let left_out = FxHashSet::from_iter(left_out.map(|it| &*it.label));
     let is_all = left_out.is_empty() && (is_instant || survey.cancelled.is_empty());
     let whole = whole.filter(|it| is_all || it.check.is_satisfied());
@@ -123,21 +125,39 @@ fn exceeded(
     failures: u32,
     end: Option<Time>,
 ) -> Finding {
-    let cause = match failures {
-        0 => "timers and timeouts alone".to_owned(),
-        1 => "with 1 failure, timers and timeouts".to_owned(),
-        2..=MAX_FAILURES => format!("with {failures} failures, timers and timeouts"),
-        _ => format!("with more than {MAX_FAILURES} failures, timers and timeouts"),
+    let is_incident = |it: &Statement| matches!(file.role(it), Some(Role::Incident(_)));
+    let after = match failures {
+        0 => String::new(),
+        1 => "with 1 failure, ".to_owned(),
+        2..=MAX_FAILURES => format!("with {failures} failures, "),
+        _ => format!("with more than {MAX_FAILURES} failures, "),
     };
-    let time = end.map_or("centuries".to_owned(), |it| it.to_string());
-    let message = format!("{cause} can take {time}, past the deadline of {deadline}");
-    let slowest = slowest(file, &analysed.check);
-    let start = match slowest.map(|it| (it, subject(file, it))) {
-        Some((_, Some(name))) => format!(", starting with those of {name}"),
-        Some((statement, None)) => format!(", starting on line {}", file.line(statement.span)),
-        None => String::new(),
+    // With all failures, the critical path may end in an incident that fewer cannot reach.
+    let slowest = slowest(file, &analysed.check, |it| end.is_none() || !is_incident(it));
+    let (message, remedy) = if end.is_none()
+        && statements(&file.model.workflow().body).any(is_incident)
+    {
+        (
+            format!(
+                "{after}a job can be out of attempts, and the run then misses the deadline of {deadline}"
+            ),
+            "give the jobs more attempts, or put an interrupting timer around them".to_owned(),
+        )
+    } else {
+        let alone = if failures == 0 { " alone" } else { "" };
+        let time = end.map_or("centuries".to_owned(), |it| it.to_string());
+        let start = match slowest.map(|it| (it, subject(file, it))) {
+            Some((_, Some(name))) => format!(", starting with those of {name}"),
+            Some((statement, None)) => format!(", starting on line {}", file.line(statement.span)),
+            None => String::new(),
+        };
+        (
+            format!(
+                "{after}timers and timeouts{alone} can take {time}, past the deadline of {deadline}"
+            ),
+            format!("shorten the timeouts and delays{start}, or {}", file.raising(deadline)),
+        )
     };
-    let remedy = format!("shorten the timeouts and delays{start}, or {}", file.raising(deadline));
     let own = file.terms.deadline_place.filter(|_| file.model.deadline() == Some(deadline));
     let span = own.or(slowest.map(|it| it.span)).unwrap_or_default();
     let severity = if failures == 0 { Severity::Error } else { Severity::Warning };
@@ -150,13 +170,19 @@ fn subject(file: &File, statement: &Statement) -> Option<String> {
 }
 
 /// A statement at the place in the file where the critical path spends the most time.
-fn slowest<'a>(file: &File<'a>, check: &Check) -> Option<&'a Statement> {
+fn slowest<'a>(
+    file: &File<'a>,
+    check: &Check,
+    counts: impl Fn(&Statement) -> bool,
+) -> Option<&'a Statement> {
     let all = statements(&file.model.workflow().body);
     let labelled: FxHashMap<&str, &Statement> = all.map(|it| (&*it.label, it)).collect();
     let mut spent: IndexMap<usize, (&Statement, Time)> = IndexMap::new();
     for step in &check.critical_path {
         let names = [Some(&*step.activity), step.activity.rsplit_once('.').map(|it| it.0)];
-        let Some(&statement) = names.iter().flatten().find_map(|it| labelled.get(it)) else {
+        let Some(&statement) =
+            names.iter().flatten().find_map(|it| labelled.get(it)).filter(|it| counts(it))
+        else {
             continue;
         };
         let (_, total) = spent.entry(statement.span.start).or_insert((statement, Time::ZERO));

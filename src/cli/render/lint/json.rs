@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Findings, Reason, Refusal, pretty, remedy};
+use super::{Findings, Reason, Refusal, engine, pretty, remedy};
 use crate::api::duration;
 use crate::{Time, Tolerance};
 use punctual_core::internal::lint::{self, Summary};
@@ -18,6 +18,8 @@ struct Document<'a> {
 struct Workflow<'a> {
     file: &'a str,
     name: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    engine: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     deadline: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -79,6 +81,7 @@ fn workflow<'a>(file: &'a str, summary: &'a Summary) -> Workflow<'a> {
     Workflow {
         file,
         name: &summary.name,
+        engine: summary.engine.map(|it| engine(it).0),
         deadline: seconds(summary.deadline),
         deadline_origin: summary.deadline_origin.as_deref(),
         until_reply: summary.until_reply,

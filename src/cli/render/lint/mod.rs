@@ -11,7 +11,7 @@ pub(in crate::cli) use sarif::sarif;
 pub(in crate::cli) use text::{counted, text, total, warning};
 
 use super::layout::printable;
-use crate::{Diagnostic, ReadError};
+use crate::{Diagnostic, Engine, ReadError};
 use punctual_core::internal::lint::{Assumable, Finding, Summary};
 use punctual_core::internal::option_hint;
 
@@ -85,11 +85,24 @@ fn remedy(Finding { remedy, assumable, .. }: &Finding) -> String {
     let (what, option) = match assumable {
         None => return remedy.clone(),
         Some(Assumable::Bound(label)) => ("a bound", option_hint("--loop-bound", label, "=N")),
+        Some(Assumable::Failures(most)) => {
+            ("the most failures of a run", format!("--failures {most}"))
+        }
         Some(Assumable::Duration(label)) => {
             ("the longest", option_hint("--duration", label, "=DURATION"))
         }
     };
     format!("{remedy}, or give {what} with `{option}`")
+}
+
+/// An engine as `--engine` spells it, and in words.
+fn engine(engine: Engine) -> (&'static str, &'static str) {
+    match engine {
+        Engine::Camunda7 => ("camunda7", "Camunda 7"),
+        Engine::Camunda8 => ("camunda8", "Camunda 8"),
+        Engine::Flowable => ("flowable", "Flowable"),
+        _ => ("standard", "standard BPMN"),
+    }
 }
 
 fn pretty(document: &impl serde::Serialize) -> String {

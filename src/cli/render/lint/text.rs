@@ -2,7 +2,7 @@
 
 use indexmap::IndexMap;
 
-use super::{Findings, remedy};
+use super::{Findings, engine, remedy};
 use crate::cli::render::layout::printable;
 use crate::{Diagnostic, Time, Tolerance};
 use punctual_core::internal::MAX_FAILURES;
@@ -20,6 +20,7 @@ pub(in crate::cli) fn text(file: &str, workflow: &Summary) -> String {
         true => format!("{file} ({})", workflow.name),
         false => file.to_owned(),
     }];
+    lines.extend(workflow.engine.map(|it| format!("  Engine      {}", engine(it).1)));
     let until = if workflow.until_reply { " until the reply" } else { "" };
     let origin = workflow.deadline_origin.as_ref().map_or(String::new(), |it| format!(" ({it})"));
     lines.extend(workflow.deadline.map(|it| format!("  Deadline    {it}{until}{origin}")));

@@ -3,6 +3,7 @@
 mod lower;
 mod process;
 mod read;
+mod terms;
 
 use super::texts::Texts;
 use super::{Draft, ImportOptions};
@@ -15,5 +16,9 @@ pub(super) fn import(texts: &Texts, options: &ImportOptions) -> Result<Draft, Ve
     // An option with a label goes before the file's own bound, and that before a bound for all.
     let mut options = options.clone();
     options.loop_bounds.extend(definitions.loop_bounds.iter().cloned());
-    lower::lower(&definitions, &options, draft).map_err(|problem| vec![problem])
+    let mut draft = lower::lower(&definitions, &options, draft).map_err(|it| vec![it])?;
+    if options.lenient {
+        terms::keep(&definitions, &mut draft);
+    }
+    Ok(draft)
 }

@@ -13,6 +13,8 @@ use super::file::File;
 use super::survey::{Limit, LimitKind, Loop, Start, Survey, Timeout};
 use super::{Finding, Rule};
 use crate::formats::Format;
+use crate::formats::lenient::Role;
+use crate::model::problem::quote;
 use crate::model::{Activity, Sequel, Span, Statement, Time, sequels};
 use series::Series;
 
@@ -29,14 +31,20 @@ pub(super) fn findings(file: &File, survey: &Survey) -> Vec<Finding> {
     }
     let timeouts = rules.roomiest(&survey.timeouts, |it| (it.span, it.start));
     let loops = rules.roomiest(&survey.loops, |it| (it.start.statement.span, it.start));
-    rules.spelled_out(&timeouts);
+    // The model of a process repeats calls that the process itself makes once.
+    let is_process = file.format == Format::Bpmn;
+    if !is_process {
+        rules.spelled_out(&timeouts);
+    }
     loops.iter().for_each(|&it| rules.rounds(&survey.loops[it]));
     for timeout in timeouts.into_iter().map(|it| &survey.timeouts[it]) {
         let Timeout { start, span, length, call, .. } = *timeout;
         let Some(limit) = survey.limit(start.scope) else { continue };
         // A later attempt that is cut short has been reported as that.
         if !rules.found.contains_key(&(Rule::AttemptCutShort, span.start)) {
-            rules.timeout(&Series::new(span, rules.name(call), start.at, limit), length);
+            let timer = file.part(span).filter(|_| is_process).and_then(|it| it.name.as_deref());
+            let subject = timer.map(quote).or_else(|| rules.name(call));
+            rules.timeout(&Series::new(span, subject, start.at, limit), length);
         }
     }
     rules.found.into_values().map(|(_, finding)| finding).collect()
@@ -108,6 +116,14 @@ impl Rules<'_, '_> {
                 delays = retry.delays().iter().map(|&(it, count)| (it.earliest, count)).collect();
             }
             (Activity::Retry(_), _) => {}
+            _ if self.file.format == Format::Bpmn => match self.file.role(start.statement) {
+                Some(Role::Attempts) => series.subject = self.file.name(start.statement),
+                Some(Role::Instances) if count > 1 => {
+                    (series.unit, series.subject) =
+                        (("instance", 1), self.file.name(start.statement));
+                }
+                _ => return,
+            },
             // The engine's own retries of a call are a loop that has the place of the call.
             (_, Some(call)) if call.statement.span.start == span.start => {
                 (series.unit, series.at) = (("retry", 1), call.at);

@@ -81,7 +81,7 @@ impl Rules<'_, '_> {
             "" => shorten.to_owned(),
             raise => format!("{shorten}, or {raise}"),
         };
-        remedy.extend(series.timeout_origin.iter().map(|it| format!("; the timeout is {it}")));
+        remedy.extend(series.timeout_origin.iter().map(|it| format!("; that timeout comes from {it}")));
         let finding = Finding::new(rule, series.span, message, remedy);
         let finding = (before, Finding { subject: series.subject.clone(), ..finding });
         let key = (rule, series.span.start);
@@ -99,15 +99,19 @@ impl Rules<'_, '_> {
         if left == Time::ZERO || (length <= left && !repeats) {
             return;
         }
-        let of = subject.as_ref().map_or(String::new(), |it| format!(" for {it}"));
-        let mut message = format!(
-            "the timeout of {length}{of} cannot fire before {} runs out",
-            self.words(limit).0
-        );
+        let (noun, timeout) = match subject {
+            Some(name) if self.file.format == Format::Bpmn => {
+                ("timer", format!("{name} of {length}"))
+            }
+            Some(name) => ("timeout", format!("of {length} for {name}")),
+            None => ("timeout", format!("of {length}")),
+        };
+        let mut message =
+            format!("the {noun} {timeout} cannot fire before {} runs out", self.words(limit).0);
         if left < limit.length {
             message += &format!(", since it starts with at most {left} left");
         }
-        let shorten = format!("make the timeout shorter than {left}");
+        let shorten = format!("make the {noun} shorter than {left}");
         self.add(series, 0, Rule::TimeoutNeverFires, message, &shorten);
     }
 
@@ -118,8 +122,8 @@ impl Rules<'_, '_> {
             let (name, limit) = (series.name(started), self.words(series.limit).0);
             let message =
                 format!("{name} cannot start within {limit}: the delays before it use that up");
-            let fewer = if series.unit.0 == "round" { "rounds" } else { "attempts" };
-            let shorten = format!("allow fewer {fewer} or shorten the delays");
+            let fewer = if series.unit.0 == "retry" { "attempt" } else { series.unit.0 };
+            let shorten = format!("allow fewer {fewer}s or shorten the delays");
             self.add(series, started, Rule::RetryNeverRuns, message, &shorten);
         }
     }
