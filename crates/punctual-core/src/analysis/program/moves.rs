@@ -125,7 +125,7 @@ impl Program {
     }
 
     pub(in crate::analysis) fn is_gate(&self, id: NodeId) -> bool {
-        self.label(id).starts_with(GATE)
+        self.label(id).contains(GATE)
     }
 
     pub(in crate::analysis) fn is_unfollowed(&self, id: NodeId) -> bool {

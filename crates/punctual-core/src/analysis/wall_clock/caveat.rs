@@ -23,6 +23,7 @@ pub(super) enum Caveat {
     ManyFailures,
     Doom,
     RepliesOfCopies,
+    Unfollowed,
 }
 
 /// Each caveat that applies, with the first node that it applies to.
@@ -95,6 +96,10 @@ impl Caveats {
                 ),
                 Caveat::RepliesOfCopies => format!(
                     "the slowest copy of `{at}` counts for the reply, although the failures may not be enough to hold up every copy"
+                ),
+                Caveat::Unfollowed => format!(
+                    "the work at `{}` can come in several orders or by several tokens, so it counts in full and as late as it can",
+                    at.rsplit_once('.').map_or(at, |it| it.0)
                 ),
                 Caveat::ManyFailures => {
                     format!("a limit of more than {MAX_FAILURES} failures counts as no limit")

@@ -98,7 +98,9 @@ impl BoundBuilder<'_> {
             Path { exit, values, sends, floor: entry.floor, ..path }
         };
         let mut by_size = vec![Groups::default(); size + 1];
-        by_size[0].dropped.push(bare(entry.clone()));
+        // Each member brings this in again, unless it has left it behind.
+        let tally = Tally { may_be_past: false, ..entry.tally };
+        by_size[0].dropped.push(bare(Path { tally, ..entry.clone() }));
         let mut left = branches.len();
         for outcomes in branches {
             let outcomes = self.merged(outcomes.into_iter().map(bare).collect(), id);

@@ -15,7 +15,8 @@ impl BoundBuilder<'_> {
         let program = self.program;
         let (node, usage) = (program.node(id), program.usage());
         self.reach(id, &mut path);
-        path.tally.may_be_past &= !program.waits(id);
+        path.tally.may_be_past =
+            path.tally.may_be_past && !program.waits(id) && !program.is_gate(id);
         match node.kind {
             _ if node.bad => {
                 let mark = self.mark(id);
@@ -37,7 +38,7 @@ impl BoundBuilder<'_> {
                 let time = self.graph.fixed(time, origin(id, StepKind::Overhead));
                 self.spend(&mut path, time);
             }
-            NodeKind::Wait(_) if self.program.is_gate(id) => {}
+            NodeKind::Wait(_) if program.is_gate(id) => path.caveats.add(Caveat::Unfollowed, id),
             NodeKind::Wait(_) | NodeKind::Delay { .. } => {
                 let timer = self.timer(id, &mut path);
                 let time = self.graph.fixed(timer.latest, origin(id, StepKind::Timer));

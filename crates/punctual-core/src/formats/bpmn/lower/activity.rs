@@ -1,6 +1,6 @@
 //! One element: its work, its instances, and the events on its boundary.
 
-use std::mem::replace;
+use std::mem::{replace, take};
 
 use indexmap::IndexMap;
 
@@ -76,6 +76,9 @@ impl<'t> Lowering<'t> {
         for (&event, fault) in beside {
             block = self.also_at_any_moment(event, block, fault);
         }
+        if self.element(id).repetition.is_none() {
+            block.extend(self.completed(id));
+        }
         Ok(block)
     }
 
@@ -103,7 +106,7 @@ impl<'t> Lowering<'t> {
             if !this.retries_alone(id)? {
                 block.extend(this.failed_attempts(id, repetition.job_before.as_ref(), true)?);
             }
-            block.extend(this.work(id, is_last)?);
+            block.extend(this.work(id, is_last)?.into_iter().chain(this.completed(id)));
             block.extend(this.failed_attempts(id, repetition.job_after.as_ref(), false)?);
             Ok(block)
         };
@@ -126,11 +129,15 @@ impl<'t> Lowering<'t> {
             && self.handler_of(id).is_none()
             && !element.is_bad
             && !self.writer.options.bad.contains(&element.id);
+        let others = take(&mut self.copied);
         let mut body = if is_plain {
             instance(self, true)?
         } else {
             self.unfollowed(|it| instance(it, true))?
         };
+        // What the instances complete counts as completed once they start.
+        let completed = replace(&mut self.copied, others);
+        let mut block = Block::from_iter(completed.into_iter().flat_map(|it| self.completed(it)));
         let work = self.work_of(&body, false);
         let copies = if is_plain {
             self.writer.plain(origin, Activity::Copies { count, body })
@@ -141,7 +148,8 @@ impl<'t> Lowering<'t> {
         };
         let others = self.times(origin, count - 1, work);
         let delay = self.open(origin, "others", others);
-        Ok(self.delayed(origin, vec![copies], delay))
+        block.extend(self.delayed(origin, vec![copies], delay));
+        Ok(block)
     }
 
     /// One instance of an element. With `is_last`, it stands for all of them.
@@ -187,7 +195,6 @@ impl<'t> Lowering<'t> {
         if matches!(element.kind, Kind::Throw { .. }) {
             block.extend(self.throw(id)?);
         }
-        block.extend(self.completed(id));
         Ok(block)
     }
 }

@@ -9,7 +9,7 @@ use super::{Lowered, Lowering};
 use crate::formats::bpmn::process::{Call, Count, ElementId, Job, Kind, ScopeId, Trigger};
 use crate::formats::control::components;
 use crate::formats::writer::Origin;
-use crate::model::{Activity, Block, Branch, Condition, Problem, Retry, Time, Timer, deeper};
+use crate::model::{Activity, Block, Branch, Condition, GATE, Problem, Retry, Time, Timer, deeper};
 
 /// The calls of a transaction, each with how often it can be made.
 type Calls = Vec<(ElementId, u64)>;
@@ -34,6 +34,8 @@ impl<'t> Lowering<'t> {
             return Ok(vec![self.own(id, Activity::Invoke(element.name.clone()), Some(done))]);
         };
         let (attempts, delay) = self.policy(origin, job);
+        // The failures of a job after the task then get a number.
+        self.writer.reserve_events(origin, &["failed"]);
         let body = vec![self.own(id, Activity::MayFail(element.name.clone()), Some(""))];
         // A delay of any length up to the longest is half of that, with full jitter.
         let half = Time::from_nanos(delay.latest.as_nanos().div_ceil(2));
@@ -125,7 +127,7 @@ impl<'t> Lowering<'t> {
             self.writer.plain(origin, Activity::Race { needed: 1, branches: branches.into() }),
         );
         let commits = self.writer.fault(origin, "commits");
-        let label = self.writer.label(origin, "fails", &[".then", ".else"]);
+        let label = self.writer.label(origin, GATE, &[".then", ".else"]);
         let test = Condition::Unknown(format!("an attempt at {} fails", origin.name));
         let otherwise = vec![self.writer.throw(origin, &commits)];
         let mut body = self.writer.cases(origin, vec![(label, test, attempt)], otherwise);

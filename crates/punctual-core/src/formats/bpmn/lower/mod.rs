@@ -296,7 +296,7 @@ impl<'t> Lowering<'t> {
         if elements().any(|it| it.own_job().is_some_and(|it| !it.is_exclusive)) {
             self.writer.assume(
                 "A job that is not exclusive runs side by side with the others. Its response time \
-                 includes any repetition after a conflict with them.",
+                 includes any repetition after a conflict with them, unless that uses up a retry.",
             );
         }
         if self.has_thread() && !self.on_thread.is_empty() {

@@ -83,7 +83,8 @@ impl<'t> Lowering<'t> {
         // An inclusive join must learn at once that a token has turned away from it.
         let cuts_choices = (units.iter().flat_map(|it| &it.nodes))
             .any(|&it| matches!(net.nodes[it].op, Op::Join(None)) && Some(it) != last);
-        let (mut strands, mut strand_of) = (Vec::<Strand>::new(), FxHashMap::default());
+        let (mut strands, mut strand_of) =
+            (Vec::<Strand>::new(), FxHashMap::<NodeId, usize>::default());
         let mut is_cyclic = rustc_hash::FxHashSet::default();
         for Unit { mut nodes, edges } in units {
             let head = nodes[0];
@@ -106,7 +107,7 @@ impl<'t> Lowering<'t> {
             if edges.is_empty() || edges.iter().any(is_cut) || (is_join(head) && !loops) {
                 let inlet = |&edge: &(NodeId, usize)| {
                     let (strand, source) = (strand_of[&edge.0], &net.nodes[edge.0]);
-                    let exits: &mut FxHashMap<_, _> = &mut strands[strand as usize].exits;
+                    let exits = &mut strands[strand].exits;
                     let key = if matches!(source.op, Op::Fork) { (edge.0, 0) } else { edge };
                     let fresh = exits.len() + 1;
                     let exit = *exits.entry(key).or_insert(fresh);
@@ -143,8 +144,7 @@ impl<'t> Lowering<'t> {
         let (mut taken, mut sent) = (Vec::<Vec<Formula>>::new(), FxHashMap::default());
         let (mut crowded, mut waiting, mut aborted) = (Vec::new(), Vec::new(), Vec::new());
         let mut has_ends = false;
-        for index in 0..strands.len() {
-            let strand = &mut strands[index];
+        for (index, strand) in strands.iter_mut().enumerate() {
             let head = &net.nodes[strand.nodes[0]];
             let is_merge = !matches!(head.op, Op::Join(_))
                 || strand.inlets.iter().any(|it| it.to != strand.nodes[0])

@@ -35,7 +35,7 @@ impl<'t> Lowering<'t> {
         }
         // No later event can then be taken to have come by way of the block.
         let gate = Activity::Wait(Timer::exactly(Time::ZERO));
-        block.insert(0, self.writer.part(Origin { name: GATE, ..origin }, part, gate));
+        block.insert(0, self.writer.part(origin, GATE, gate));
         let test = self.writer.reading(Condition::Unknown(format!("{} is not over", origin.name)));
         let label = self.writer.label(origin, part, &[".then", ".else"]);
         self.writer.cases(origin, vec![(label, test, block)], Block::new())
