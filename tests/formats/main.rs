@@ -4,6 +4,7 @@
 mod asl;
 mod bpel;
 mod choice;
+mod converted;
 mod cutoff;
 mod diagnostics;
 mod durations;

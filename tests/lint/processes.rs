@@ -148,6 +148,19 @@ fn a_timer_inside_a_shorter_one_never_fires() {
 }
 
 #[test]
+fn a_timer_that_does_not_interrupt_is_no_limit_and_adds_no_time_to_an_open_task() {
+    let reminder = timer("R", "A", "PT2H")
+        .replace(" attachedToRef", r#" cancelActivity="false" attachedToRef"#);
+    let (task, limit) = (r#"<userTask id="A"/><endEvent id="E"/>"#, timer("T", "A", "PT3H"));
+    let settings = Settings { deadline: Some(time("1h")), ..Settings::default() };
+    let open = lint_with(&[task, &reminder], "S>A R>E", &settings);
+    assert_eq!(rules(&open), ["no-timeout", "timeout-never-fires"]);
+
+    let limited = lint(&[task, &reminder, &limit], "S>A R>E");
+    assert_eq!((rules(&limited), limited.worst_case), (vec![], Some(time("3h"))));
+}
+
+#[test]
 fn each_hint_closes_what_its_note_is_about() {
     let elements = [
         r#"<userTask id="A"><multiInstanceLoopCharacteristics isSequential="true"/></userTask>"#,

@@ -54,6 +54,8 @@ pub(crate) enum Role {
     Instances,
     /// A cycle that nothing leads out of.
     Endless,
+    /// A timer that does not interrupt. What it limits is only a copy of the work beside it.
+    Beside,
     /// The later firings of a timer that starts an event subprocess.
     Recurring,
 }

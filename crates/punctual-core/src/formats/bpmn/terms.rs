@@ -78,6 +78,12 @@ fn role(statement: &Statement, element: &Element) -> Option<Role> {
         (Some("job.retry"), _) => Role::RetryDelay,
         (Some("endless"), _) => Role::Endless,
         (Some("later"), _) => Role::Recurring,
+        (_, Activity::Within { .. }) => match element.kind {
+            Kind::Start { interrupts: false, .. } | Kind::Boundary { interrupts: false, .. } => {
+                Role::Beside
+            }
+            _ => return None,
+        },
         (_, &Activity::Repeat { count, .. }) => match repeats.map(|it| it.count) {
             Some(Count::Open) if is_open(count) => Role::Instances,
             Some(Count::Fixed(own)) if own == count && word == Some("loop") => Role::Instances,

@@ -81,7 +81,9 @@ impl Rules<'_, '_> {
             "" => shorten.to_owned(),
             raise => format!("{shorten}, or {raise}"),
         };
-        remedy.extend(series.timeout_origin.iter().map(|it| format!("; that timeout comes from {it}")));
+        remedy.extend(
+            series.timeout_origin.iter().map(|it| format!("; that timeout comes from {it}")),
+        );
         let finding = Finding::new(rule, series.span, message, remedy);
         let finding = (before, Finding { subject: series.subject.clone(), ..finding });
         let key = (rule, series.span.start);

@@ -3,7 +3,7 @@
 use super::walk::{Context, Ends, Reach, Walk};
 use super::{Call, Limit, LimitKind, Start, Timeout, is_never};
 use crate::formats::Format;
-use crate::formats::lenient::OPEN_TIME;
+use crate::formats::lenient::{OPEN_TIME, Role};
 use crate::model::{Alarm, Block, MessageArm, Span, Time, Timer};
 
 impl<'a> Walk<'_, 'a> {
@@ -29,7 +29,9 @@ impl<'a> Walk<'_, 'a> {
         let limit = Some(limit).filter(|_| !is_never(timer.latest));
         let (unbounded, calls) = (self.survey.unbounded.len(), self.survey.calls.len());
         let own = limit.map(|_| self.add_timeout(start, span, length));
-        let (scope, timeout) = (self.open_scope(limit), own.or(self.context.timeout));
+        let cancels = self.file.role(start.statement) != Some(Role::Beside);
+        let (scope, timeout) =
+            (self.open_scope(limit.filter(|_| cancels)), own.or(self.context.timeout));
         let mut ends = self.in_context(Context { scope, timeout, ..self.context }, body, reach);
 
         let inside = &mut self.survey.unbounded[unbounded..];
@@ -40,7 +42,8 @@ impl<'a> Walk<'_, 'a> {
             self.survey.timeouts[own].call = self.first_call(calls);
             let is_unstated = self.file.format == Format::Asl
                 && self.file.part(span).is_some_and(|it| !it.has_timeout);
-            let bounded = self.survey.unbounded.drain(unbounded..);
+            let kept = if cancels { unbounded } else { self.survey.unbounded.len() };
+            let bounded = self.survey.unbounded.drain(kept..);
             self.survey.unstated.extend(bounded.map(|it| it.statement).filter(|_| is_unstated));
             ends.normal = ends.normal.filter(|it| it.at <= expiry);
             ends.longest = ends.longest.min(timer.latest);
