@@ -51,7 +51,7 @@ pub(crate) enum Content {
     /// A stored result.
     Encoded { id: String, bytes: Vec<u8>, deadline_origin: Option<String> },
     /// A workflow that is yet to be analysed.
-    File(WorkflowFile),
+    File(Box<WorkflowFile>),
 }
 
 impl Content {
@@ -66,7 +66,7 @@ impl Content {
 
 impl From<WorkflowFile> for Side {
     fn from(file: WorkflowFile) -> Self {
-        Self { model: file.file_name.clone(), version: 0, content: Content::File(file) }
+        Self { model: file.file_name.clone(), version: 0, content: Content::File(file.into()) }
     }
 }
 
@@ -83,7 +83,7 @@ impl Side {
         Ok(match &self.content {
             Content::Encoded { id, bytes, .. } => decode(id, bytes)?.services().to_vec(),
             Content::File(file) => {
-                read(file.clone())?.source.model.services().into_iter().map(String::from).collect()
+                read(*file.clone())?.source.model.services().into_iter().map(String::from).collect()
             }
         })
     }
@@ -96,7 +96,7 @@ impl Side {
             options.set_semantics(convert::semantics(stored.semantics));
         }
         if stored != AnalysisKey::new(stored.semantics, stored.deadline, stored.max_states) {
-            file.options = Some(read(file.clone())?.inherit(file.options, stored)?);
+            file.options = Some(read(*file.clone())?.inherit(file.options, stored)?);
         }
         Ok(())
     }
@@ -108,7 +108,7 @@ impl Side {
                 let analysis = decode(&id, &bytes)?;
                 return Ok(NamedAnalysis { model, version, id, deadline_origin, analysis });
             }
-            Content::File(file) => read(file)?,
+            Content::File(file) => read(*file)?,
         };
         if model.is_empty() {
             parsed.source.model.name().clone_into(&mut model);

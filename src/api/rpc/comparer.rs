@@ -127,12 +127,12 @@ impl Comparer {
                 let mut import =
                     convert::version(version.clone()).import_options.unwrap_or_default();
                 import.files.extend(sources.others);
-                Content::File(WorkflowFile {
+                Content::File(Box::new(WorkflowFile {
                     source: sources.main,
                     file_name: version.file_name.clone(),
                     import_options: Some(import),
                     options: Some(convert::options(key)),
-                })
+                }))
             }
         };
         let factor =

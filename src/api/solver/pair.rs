@@ -28,8 +28,8 @@ struct SentSide {
     model: String,
     #[prost(int32, tag = "2")]
     version: i32,
-    #[prost(message, optional, tag = "3")]
-    file: Option<WorkflowFile>,
+    #[prost(message, optional, boxed, tag = "3")]
+    file: Option<Box<WorkflowFile>>,
     #[prost(string, tag = "4")]
     id: String,
     #[prost(bytes = "vec", tag = "5")]
