@@ -64,6 +64,15 @@ test("the path goes through the slowest branch and the items of a Map, and ends 
   });
 });
 
+test("an error goes to the catcher that names it", () => {
+  const branch = (name) => machine({ [name]: task(`${name} failed`), [`${name} failed`]: { Type: "Fail", Error: name } });
+  const Catch = ["A", "B"].map((it) => ({ ErrorEquals: [it], Next: `No ${it}` }));
+  const states = { Both: { Type: "Parallel", Branches: [machine({ Which: choice("A", "B"), ...branch("A").States, ...branch("B").States })], Catch, End: true } };
+  return withReport([file({ ...states, "No A": { Type: "Succeed" }, "No B": { Type: "Succeed" } }), "--stipulated=A=1s,B=2s", "--failures=0"], async (page) => {
+    assert.deepEqual((await course(page)).shapes, ["B", "B failed", "Both", "No B", "Which"]);
+  });
+});
+
 test("in random machines nothing overlaps, and no line crosses a state", async () => {
   const draw = random(5);
   const tangle = (prefix, size) => {

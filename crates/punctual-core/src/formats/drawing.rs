@@ -24,7 +24,7 @@ pub struct Shape {
     /// The label of its own statement.
     pub id: String,
     pub name: String,
-    /// What a task calls, or how a Map runs.
+    /// What a task calls, how a Map runs, or the error that a shape throws or catches.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub detail: String,
     /// The start of the span that its statements have.
@@ -54,9 +54,9 @@ pub struct Link {
     pub from: Option<usize>,
     pub to: Option<usize>,
     pub text: String,
-    /// Whether it is a catcher that is sure to take its task's timeout.
-    #[serde(rename = "takesTimeouts", skip_serializing_if = "std::ops::Not::not")]
-    pub takes_timeouts: bool,
+    /// The errors that a catcher names.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub catches: Vec<String>,
     #[serde(skip)]
     pub place: Option<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]

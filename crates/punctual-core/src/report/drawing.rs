@@ -136,7 +136,8 @@ impl AnnotatedDrawing {
             }
             Activity::Within { limit, .. } if is_machine => {
                 role = Some("timeout");
-                let note = timeout_note(part, *limit).filter(|it| !shape.notes.contains(it));
+                let note = timeout_note(part, *limit, shape.detail == "activity")
+                    .filter(|it| !shape.notes.contains(it));
                 shape.notes.splice(..0, note);
             }
             _ => {}
@@ -188,7 +189,9 @@ impl AnnotatedDrawing {
         let texts = self.shapes.iter_mut().flat_map(|AnnotatedShape { shape, .. }| {
             [&mut shape.id, &mut shape.name, &mut shape.detail].into_iter().chain(&mut shape.notes)
         });
-        for text in texts.chain(self.links.iter_mut().map(|it| &mut it.text)) {
+        let captions =
+            self.links.iter_mut().flat_map(|it| it.catches.iter_mut().chain([&mut it.text]));
+        for text in texts.chain(captions) {
             *text = clipped(text, MAX_CHARS);
         }
         json!({ "shapes": self.shapes, "links": self.links })
@@ -216,14 +219,17 @@ fn helper_name<'a>(label: &'a str, id: &str) -> &'a str {
 }
 
 /// The line for a time limit whose label ends in `part`.
-fn timeout_note(part: &str, limit: Timer) -> Option<String> {
+fn timeout_note(part: &str, limit: Timer, is_activity: bool) -> Option<String> {
     // A limit that can start late, as that of an activity, has its stated length as the earliest.
     let is_open = limit.latest >= NO_TIMEOUT;
     let time = if is_open { limit.earliest } else { limit.latest };
     match part {
         _ if time == Time::ZERO => None,
         "heartbeat" => Some(format!("heartbeat {}", limit.earliest)),
-        "attempt" if is_open => Some(format!("timeout {time} or later")),
+        "attempt" if is_open && is_activity => {
+            Some(format!("timeout {time} after a worker starts"))
+        }
+        "attempt" if is_open => Some("timeout set at run time".to_owned()),
         "attempt" => Some(format!("timeout {time}")),
         other => Some(format!("{other} timeout {time}")),
     }

@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 
 use super::definition::{Amount, Machine, Map, Retrier, State, StateType, Task};
-use super::error_names::{ALL, TIMEOUT, UNNAMED};
+use super::error_names::{ALL, UNNAMED};
 use super::states::delays;
 use crate::formats::data::{Id, Tree, Value};
 use crate::formats::drawing::{Drawing, Link, Shape};
@@ -13,6 +13,7 @@ use crate::model::deeper;
 const MOST_TESTS: usize = 4;
 const MOST_LEVELS: usize = 3;
 const MOST_RETRIERS: usize = 4;
+const MOST_ERRORS: usize = 20;
 const COMPARISONS: [(&str, &str); 6] = [
     ("GreaterThanEquals", "≥"),
     ("LessThanEquals", "≤"),
@@ -52,9 +53,9 @@ fn fill(drawing: &mut Drawing, parent: usize, machines: &[Machine]) {
             }
             let catchers = state.catchers.iter().map(|it| (it.next, it.errors.join(", ")));
             for (to, errors) in by_target(catchers, ", ") {
-                let takes_timeouts = errors.split(", ").any(|it| [ALL, TIMEOUT].contains(&it));
+                let catches = errors.split(", ").take(MOST_ERRORS).map(str::to_owned).collect();
                 let link = link("catch", own, first + to, format!("Catch {errors}"));
-                drawing.links.push(Link { takes_timeouts, ..link });
+                drawing.links.push(Link { catches, ..link });
             }
             if !state.machines().is_empty() {
                 deeper(|| fill(drawing, own, state.machines()));

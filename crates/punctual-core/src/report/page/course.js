@@ -9,12 +9,28 @@ import { isThrow } from "./chart.js";
 const [BEFORE, AFTER, FAILED] = [0, 1, 2];
 /** What makes a way less plain than one that only follows flows, each of which costs 1. */
 const DETOURS = { throw: 10, justInTime: 50, uncaught: 100, otherError: 500, failure: 1000 };
+const TIMEOUT_NAMES = ["States.ALL", "States.Timeout"];
 
 /** @typedef {{port: number, cost: number, link?: number}} Move */
 /** @typedef {Map<number, Move & {previous?: number}>} Reach The plainest way to each port. */
 
 /** @type {(shape: number, side: number, cost?: number, link?: number) => Move} */
 const move = (shape, side, cost = 1, link) => ({ port: 3 * shape + side, cost, link });
+
+/**
+ * The catchers around a shape that name the very error that it throws.
+ * @param {Chart} chart
+ * @param {number} at
+ */
+function namedCatchers({ shapes, links, members, boundaries, callers, outgoing, target }, at) {
+  const { parent = 0, detail: error = "" } = shapes[at];
+  const around = error ? [parent, ...callers[parent]] : [];
+  const takes = (/** @type {number} */ it) => shapes[it].detail === error && !isThrow(shapes[it]);
+  const handlers = members[parent].filter((it) => error && shapes[it].marks.includes("handler") && members[it].some(takes));
+  const rules = around.flatMap((it) => outgoing[it]).filter((it) => links[it].catches?.includes(error));
+  const events = [...handlers, ...around.flatMap((it) => boundaries[it]).filter(takes)];
+  return [...events.map((it) => move(it, BEFORE, DETOURS.throw)), ...rules.map((it) => move(target(it), BEFORE, DETOURS.throw, it))];
+}
 
 /**
  * @param {Chart} chart
@@ -49,13 +65,13 @@ function movesFrom(chart, port, isTimeout) {
     return [
       ...flows.map((it) => follow(it)),
       ...(compensators.includes(at) ? compensable.map((it) => move(it, BEFORE)) : []),
-      ...(throws ? outwards(FAILED, DETOURS.throw) : []),
+      ...(throws ? [...namedCatchers(chart, at), ...outwards(FAILED, DETOURS.throw)] : []),
       ...(flows.length === 0 && (!throws || marks.includes("escalation")) ? outwards(AFTER) : []),
     ];
   }
   const events = boundaries[at].filter((it) => !having("timer")(it) && !having("compensate")(it));
   const catchers = outgoing[at].filter((it) => links[it].kind === "catch");
-  const caught = [...catchers.map((it) => follow(it, isTimeout && !links[it].takesTimeouts ? DETOURS.otherError : 1)), ...[...events, ...handlers].map((it) => move(it, BEFORE))];
+  const caught = [...catchers.map((it) => follow(it, isTimeout && !links[it].catches?.some((error) => TIMEOUT_NAMES.includes(error)) ? DETOURS.otherError : 1)), ...[...events, ...handlers].map((it) => move(it, BEFORE))];
   return [...caught, ...outwards(FAILED, caught.length > 0 ? DETOURS.uncaught : 1)];
 }
 

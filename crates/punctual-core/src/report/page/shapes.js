@@ -88,8 +88,9 @@ function activityParts({ kind, marks, name }, { bounds, isOpen }) {
   const isClosed = !isOpen && !/task$/i.test(kind);
   const markers = Object.keys(MARKERS).filter((it) => (it === "closed" ? isClosed : marks.includes(it)));
   const paragraph = wrapped(name, Math.max(width - 8, 30), isOpen ? 1 : linesIn(height - 6));
-  // A long name keeps clear of the symbol in the corner, if it can.
-  const top = Math.max((height - paragraph.height) / 2, kind in TASK_TYPES ? Math.min(22, height - paragraph.height - 3) : 0);
+  // A long name keeps clear of the markers at the foot, or else of the symbol in the corner, if it can.
+  const spare = height - paragraph.height;
+  const top = markers.length > 0 ? Math.min(spare / 2, Math.max(spare - 17, 2)) : Math.max(spare / 2, kind in TASK_TYPES ? Math.min(22, spare - 3) : 0);
   return [
     frameOf(bounds, 10),
     kind === "transaction" && frameOf([x + 3, y + 3, Math.max(width - 6, 0), Math.max(height - 6, 0)], 7, "inner"),

@@ -12,7 +12,7 @@ const [EVENT_SIZE, GATEWAY_SIZE, TASK_WIDTH, TASK_HEIGHT] = [36, 50, 110, 80];
 const PADDING = 20;
 /** The room for each boundary event with a name, along its activity. */
 const BOUNDARY_PITCH = 104;
-/** A label further than this from what it names is taken for a mistake. */
+/** A label further than this from what it names is taken for a mistake, as is one at the origin. */
 const LABEL_REACH = 250;
 
 /** @typedef {Pick<Sheet, "tiles" | "lines"> & {width: number, height: number}} Patch */
@@ -195,14 +195,18 @@ function asInFile(chart, scope, plane) {
   /** @type {Map<number, Sheet["tiles"][0]>} */
   const tiles = new Map();
   /** @type {(label: number[] | undefined, near: number[][]) => number[] | undefined} */
-  const plausible = (label, near) => label && (near.some(([x, y]) => Math.hypot(x - middleOf(label)[0], y - middleOf(label)[1]) < LABEL_REACH) ? label : undefined);
-  shapes.forEach(({ placed, parent, marks, kind }, at) => {
+  const plausible = (label, near) => label && ((label[0] !== 0 || label[1] !== 0) && near.some(([x, y]) => Math.hypot(x - middleOf(label)[0], y - middleOf(label)[1]) < LABEL_REACH) ? label : undefined);
+  shapes.forEach(({ placed, parent, marks, host, name }, at) => {
     const isBeside = shapes[scope].kind === "process" && (parent === undefined || shapes[parent].kind === "process");
     if (placed?.plane !== plane || !placed.bounds || !(parent === scope || isBeside || tiles.get(parent ?? -1)?.isOpen)) return;
     const { bounds } = placed;
     const holds = (/** @type {number} */ it) => middleOf(shapes[it].placed?.bounds ?? []).every((value, n) => bounds[n] <= value && value <= bounds[n] + bounds[n + 2]);
     const isOpen = !isNode(shapes[at]) || (!marks.includes("collapsed") && planeOf(chart, at) === plane && members[at].some(holds));
-    if (kind !== "process") tiles.set(at, { shape: at, bounds, isOpen, label: plausible(placed.label, [middleOf(bounds), bounds]) });
+    // The name of a boundary event would usually go beneath it, which on the upper edge is inside its activity.
+    const isOnTop = middleOf(bounds)[1] < middleOf(shapes[host ?? at].placed?.bounds ?? bounds)[1];
+    const { width, height } = captionOf(isOnTop ? name : "");
+    const above = isOnTop ? [middleOf(bounds)[0] - width - 6, bounds[1] - height, width, height] : undefined;
+    tiles.set(at, { shape: at, bounds, isOpen, label: plausible(placed.label, [middleOf(bounds), bounds]) ?? above });
   });
   const lines = links.flatMap(({ kind, from, to, placed }, link) => {
     const ends = [from, to].map((it) => tiles.get(it ?? -1));

@@ -28,7 +28,11 @@ export function findObstacles(picture, drawn) {
     const [x, y, width, height] = it.tile.bounds;
     const around = [x - TAG_REACH, y - TAG_HEIGHT, width + 2 * TAG_REACH, height + 2 * TAG_HEIGHT];
     const own = it.element.querySelector(".body");
-    it.obstacles = all.filter(({ part, box }) => covered(around, box) > 0 && part !== own).map(({ box }) => box);
+    it.obstacles = all.filter(({ part, box }) => covered(around, box) > 0 && part !== own).map(({ part, box }) => {
+      // A boundary event has labels of its own beside it.
+      const isOwnEvent = part.matches(".is-boundaryEvent > .body") && !it.element.matches(".is-boundaryEvent");
+      return isOwnEvent ? new DOMRect(box.x, box.y, 2.5 * box.width, box.height) : box;
+    });
   }
 }
 

@@ -72,7 +72,7 @@
  * @property {string} kind The type of a state, or the tag of a BPMN element.
  * @property {string} id
  * @property {string} name
- * @property {string} [detail]
+ * @property {string} [detail] What a task calls, how a Map runs, or the error that a shape throws or catches.
  * @property {number} [parent] It comes earlier.
  * @property {number} [host] Of a boundary event.
  * @property {number} [process] That it calls, or that it holds as a pool.
@@ -92,7 +92,7 @@
  * @property {?number} from
  * @property {?number} to
  * @property {string} text
- * @property {boolean} [takesTimeouts] Of a catcher.
+ * @property {string[]} [catches] The errors that a catcher names.
  * @property {Placed} [placed]
  */
 

@@ -251,7 +251,9 @@ impl<'a> Sketch<'a> {
 }
 
 fn shape(tag: Tag, parent: Option<usize>) -> Shape {
+    let error = tag.children().find_map(|it| it.get("errorRef").or(it.get("escalationRef")));
     Shape {
+        detail: error.unwrap_or_default().to_owned(),
         kind: tag.kind().to_owned(),
         id: tag.get("id").unwrap_or_default().to_owned(),
         name: name(tag),
