@@ -7,7 +7,7 @@ import { existsSync, readFileSync } from "node:fs";
 import path from "node:path";
 import { createInterface } from "node:readline";
 import { test } from "node:test";
-import { ask, binary, example, model, punctual, scratch, text, texts, withReport } from "./support.js";
+import { ask, binary, course, example, model, punctual, scratch, text, texts, withReport } from "./support.js";
 
 test("mistakes are refused, and nothing is written", async () => {
   const source = "workflow w { deadline 1s; invoke Price }";
@@ -15,6 +15,7 @@ test("mistakes are refused, and nothing is written", async () => {
   for (const [args, message] of [
     [[file, "-o", output, "--stipulated=Prise=1s"], /no service `Prise`.*Price/],
     [[file, "-o", file], /would overwrite/],
+    [[example("confirmation.bpmn"), "--with", file, "-o", file], /would overwrite/],
     [[file, "-o", path.join(output, "inside.html")], /cannot write/],
     [["-", "--against", "-", "-o", output], /only one file/],
     [["stored", "-o", output], /--server/],
@@ -61,6 +62,9 @@ test("a stored version keeps the options of its push", async (t) => {
     assert.match(await text(page, "#facts"), /paper semantics/);
     assert.equal(await text(page, "#relation"), "Tightened");
   });
+  const bpmn = (id, content) => model(`<definitions xmlns="http://www.omg.org/spec/BPMN/20100524/MODEL"><process id="${id}">${content}</process></definitions>`, "bpmn");
+  await ask("push", bpmn("shop", '<callActivity id="call" calledElement="pay"/>'), "--with", bpmn("pay", '<task id="charge"/>'), "--name=shop", "--deadline=1m", at);
+  await withReport(["shop", at], async (page) => assert.deepEqual((await course(page)).shapes, ["call", "charge"]));
   const stipulated = "--stipulated=ReserveStock=1s,ChargeCard=8s";
   const { worstCase } = await ask("check", "checkout", `${stipulated},ReleaseStock=1s`, at);
   await withReport(["checkout@1", `${stipulated},ReleaseStock=1s`, at], async (page) => {

@@ -52,9 +52,11 @@ impl Report {
             return Err(Error::new("only one file can come from standard input"));
         }
         let target = self.output.canonicalize().ok();
-        if let Some(path) = read().find(|it| target.is_some() && it.canonicalize().ok() == target) {
-            return Err(Error::new(format!("the report would overwrite {}", path.display())));
-        }
+        let spare = |path: &Path| match target.is_some() && path.canonicalize().ok() == target {
+            true => Err(Error::new(format!("the report would overwrite {}", path.display()))),
+            false => Ok(()),
+        };
+        read().chain(&import.with).try_for_each(|it| spare(it))?;
         let usual = args::server_from_environment();
         let mut inputs = Vec::new();
         for path in paths {
@@ -69,6 +71,8 @@ impl Report {
                 }
                 None if is_file || path.extension().is_some() => {
                     let upload = file::request(path, analysis.options(), import)?;
+                    let mut others = upload.import_options.iter().flat_map(|it| &it.files);
+                    others.try_for_each(|(name, _)| spare(&path.with_file_name(name)))?;
                     Input { origin: shareable(&upload.file_name), upload, is_stored: false }
                 }
                 None => return Err(file::not_a_file(path)),

@@ -154,7 +154,8 @@ export function drawingView({ data: { drawing } }) {
   byId("comparison-section").after(section);
   document.body.classList.add("wide");
   frame.classList.add("drawing");
-  fill(byId("diagram-key"), ["The thick line is the critical path. Its steps are numbered as in the timeline, and show their time and how often it counts."]);
+  const hasJobs = drawing.shapes.some((it) => it.flaw === "incident");
+  fill(byId("diagram-key"), ["The thick line is the critical path, numbered as in the timeline.", hasJobs && " A job with an exclamation mark can run out of retries."]);
   const chart = chartOf(drawing);
   const figures = sheetsOf(chart).map((sheet) => sheetFigure(chart, sheet));
   for (const figure of figures) {
