@@ -56,8 +56,8 @@ impl<'r, 't> Callees<'r, 't> {
         self.resolver.assume(
             match call.called {
                 Called::Function => {
-                    "A function's timeout covers the whole call. In fact a cold start \
-                                 comes on top of it, and is not counted."
+                    "A function starts up at once. Its timeout does not include the start-up, so a \
+                     cold start can make a call take longer."
                 }
                 Called::Machine => {
                     "A Task learns at once that the machine that it waits for has ended."

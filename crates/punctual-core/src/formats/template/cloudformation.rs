@@ -131,7 +131,7 @@ pub(super) fn add<'t>(
 
 fn function<'t>(resolver: &Resolver<'t>, resource: &Resource<'t>) -> Function<'t> {
     let is_sam = resource.kind == "AWS::Serverless::Function";
-    let globals = resolver.root.field("Globals").filter(|_| is_sam);
+    let globals = is_sam.then(|| resolver.setting(resolver.root, "Globals")).flatten();
     let globals = globals.and_then(|it| resolver.setting(it, "Function"));
     let setting = |name| {
         [resource.properties, globals].into_iter().find_map(|it| resolver.setting(it?, name))

@@ -32,6 +32,11 @@ pub(super) fn express<'t>(resolver: &Resolver<'t>, machine: &Machine<'t>) -> Opt
     let kind = machine.kind?;
     let text = |it: Option<_>| it.map_or("STANDARD".into(), |it| resolver.text(it));
     let kinds = Vec::from_iter(resolver.choices(kind).into_iter().map(text));
+    let is_valid = |it: &str| it.contains("${") || ["STANDARD", "EXPRESS"].contains(&it.trim());
+    if let Some(other) = kinds.iter().find(|it| !is_valid(it)) {
+        let message = format!("{} is no type of state machine, so it may be either", quote(other));
+        resolver.warn(Problem::new(message).at(kind.span(), "").help("write STANDARD or EXPRESS"));
+    }
     let all_are = |name| kinds.iter().all(|it| it.trim() == name);
     (!all_are("STANDARD")).then(|| (all_are("EXPRESS"), kind.span()))
 }

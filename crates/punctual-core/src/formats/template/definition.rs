@@ -103,9 +103,7 @@ impl<'t> Filler<'_, 't> {
     fn parse(&self, pieces: &Pieces, span: Span) -> Result<Tree<'static>, Problem> {
         let mut pieces = Vec::from_iter(pieces.0.iter().map(|it| (&*it.text, it.span)));
         pieces.push(("", span));
-        if let Some(error) = &self.resolver.notes.borrow().error {
-            return Err(error.clone());
-        }
+        self.resolver.check()?;
         data::parse_among(&self.resolver.texts.add(&pieces), Content::Definition, |it, _| {
             it.into_owned()
         })
@@ -124,9 +122,11 @@ impl<'t> Filler<'_, 't> {
             let help = "the path counts from the folder of the template";
             Err(refuse(format!("the definition {} was not found", quote(&path)), help))
         })?;
+        resolver.spend_text(text.content.len(), location.span());
+        resolver.check()?;
         let filled = |text: Cow<str>, span| {
             let piece = Piece { text: text.into_owned().into(), span, is_symbolic: false };
-            resolver.spend_text(piece.text.len(), span);
+
             self.substitute(Pieces(vec![piece]))
         };
         // A substitution is made in JSON, which YAML is turned into first.
@@ -141,9 +141,7 @@ impl<'t> Filler<'_, 't> {
     /// Writes a value with its functions worked out.
     fn copy(&mut self, written: Node<'t>, builder: &mut Builder<'static>) -> Result<(), Problem> {
         let resolver = self.resolver;
-        if let Some(error) = &resolver.notes.borrow().error {
-            return Err(error.clone());
-        }
+        resolver.check()?;
         let node = match resolver.choices(written)[..] {
             [None] => return builder.add(Value::Null, written.span()).map(drop),
             [Some(node)] if node.is_null() => {

@@ -3,9 +3,8 @@
 use super::definition::local_path;
 use super::inventory::Inventory;
 use super::node::Node;
-use super::resolver::Resolver;
+use super::resolver::{Files, Resolver, parse};
 use crate::formats::asl::Called;
-use crate::formats::data::{self, Content};
 use crate::model::problem::quote;
 use crate::model::{Problem, Span, Time};
 
@@ -86,17 +85,7 @@ pub(super) fn gateways<'t>(resolver: &Resolver<'t>, inventory: &Inventory<'t>) -
             // Terraform has an OpenAPI body in a string.
             let is_seen = match content.text().filter(|_| !resolver.has_variables) {
                 Some(body) if !body.contains(ACTION) => true,
-                Some(body) => {
-                    let text = resolver.texts.add(&[(body, content.span())]);
-                    let tree = data::parse_among(&text, Content::Template, |it, _| it.into_owned());
-                    let files = Default::default();
-                    tree.is_ok_and(|tree| {
-                        let inner = Resolver::new(resolver.texts, &files, Node::root(&tree));
-                        let api = Api::new(api.label.clone(), api.protocol, None);
-                        resolver.spend_text(body.len(), content.span())
-                            && search(&inner, &api, inner.root, &mut found)
-                    })
-                }
+                Some(body) => search_text(resolver, api, (body, content.span()), &mut found),
                 None => content.text().is_none() && search(resolver, api, content, &mut found),
             };
             found[before..].iter_mut().for_each(|it| it.assumptions.extend(assumptions.clone()));
@@ -114,6 +103,22 @@ pub(super) fn gateways<'t>(resolver: &Resolver<'t>, inventory: &Inventory<'t>) -
     found
 }
 
+/// [`search`] in a string that holds JSON or YAML.
+fn search_text(
+    resolver: &Resolver,
+    api: &Api,
+    body: (&str, Span),
+    found: &mut Vec<Gateway>,
+) -> bool {
+    let text = resolver.spend_text(body.0.len(), body.1).then(|| resolver.texts.add(&[body]));
+    let Some(Ok(tree)) = text.as_ref().map(parse) else { return false };
+    let files = Files::default();
+    let inner = Resolver::new(resolver.texts, &files, Node::root(&tree));
+    let is_seen =
+        search(&inner, &Api::new(api.label.clone(), api.protocol, None), inner.root, found);
+    resolver.spend(inner.steps(), body.1) && is_seen
+}
+
 /// Adds the integrations anywhere in a value, and tells whether all of it could be seen.
 fn search<'t>(
     resolver: &Resolver<'t>,
@@ -128,7 +133,9 @@ fn search<'t>(
             let gateway = integration(resolver, api, node);
             if gateway.is_none() {
                 is_seen &= !node.is_hidden();
-                open.extend(children(node).rev());
+                open.extend(children(resolver, node).rev());
+                let beside = node.field("Fn::Transform");
+                open.extend(beside.map(|it| resolver.included(it).unwrap_or(it.hidden())));
             }
             gateway
         });
@@ -137,7 +144,9 @@ fn search<'t>(
     is_seen
 }
 
-fn children(node: Node) -> impl DoubleEndedIterator<Item = Node> {
+fn children<'t>(resolver: &Resolver, node: Node<'t>) -> impl DoubleEndedIterator<Item = Node<'t>> {
+    let fits = resolver.spend(node.items().len() + node.fields().len(), node.span());
+    let node = if fits { node } else { node.hidden() };
     node.items().chain(node.fields().map(|it| it.value))
 }
 
@@ -181,7 +190,7 @@ fn words<'t>(resolver: &Resolver<'t>, root: Node<'t>) -> String {
     while let Some(node) = open.pop() {
         for node in resolver.choices(node).into_iter().flatten() {
             match (node.text(), node.function()) {
-                (None, None) => open.extend(children(node)),
+                (None, None) => open.extend(children(resolver, node)),
                 _ => words += &(resolver.text(node) + " "),
             }
         }

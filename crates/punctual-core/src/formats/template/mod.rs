@@ -20,7 +20,6 @@ mod text;
 mod variables;
 
 use super::choice::choose;
-use super::data::{self, Content, Tree};
 use super::decode::decode;
 use super::texts::{Text, Texts};
 use super::writer::Form;
@@ -32,7 +31,7 @@ use deadline::Bounds;
 use definition::{Filled, UNRESOLVED_HELP};
 use inventory::{Definition, Home, Inventory, Machine, Placeholders};
 use node::Node;
-use resolver::{Files, Notes, Resolver};
+use resolver::{Files, Notes, Resolver, parse};
 
 /// The names of the machines, in the order of the file.
 pub(super) fn names(texts: &Texts) -> Result<Vec<String>, Vec<Problem>> {
@@ -89,15 +88,26 @@ pub fn is_template_part(bytes: &[u8]) -> bool {
     let text = Text { start: 0, content: decoded.text.into() };
     let Ok(tree) = parse(&text) else { return false };
     let root = Node::root(&tree);
-    let has = |node: Node, keys: &[&str]| keys.iter().any(|key| node.field(key).is_some());
-    let is_member = |node| has(node, &["StartAt", "definition", "stateMachines", "handler"]);
-    has(root, &["openapi", "swagger", "Resources", "Outputs", "extensions"])
-        || is_member(root)
-        || root.fields().any(|it| is_member(it.value))
-}
-
-fn parse(text: &Text) -> Result<Tree<'static>, Problem> {
-    data::parse_among(text, Content::Template, |text, _| text.into_owned())
+    let is_machine = |it: Node| {
+        let in_file =
+            it.field("definition").and_then(Node::text).is_some_and(|it| it.starts_with("${file("));
+        in_file || it.field("StartAt").or(it.at(&["definition", "StartAt"])).is_some()
+    };
+    let is_function = |it: Node| it.field("handler").and_then(Node::text).is_some();
+    let has_entry = |section, key| {
+        root.field(section).is_some_and(|it| it.fields().any(|it| it.value.field(key).is_some()))
+    };
+    // Machines stand in `stepFunctions.stateMachines`, or in any part of that.
+    let levels = std::iter::successors(Some(vec![root]), |nodes| {
+        Some(nodes.iter().flat_map(|it| it.fields()).map(|it| it.value).collect())
+    });
+    levels.take(4).flatten().any(is_machine)
+        || root.field("openapi").or(root.field("swagger")).is_some()
+        || is_function(root)
+        || root.fields().any(|it| is_function(it.value))
+        || has_entry("Resources", "Type")
+        || has_entry("Outputs", "Value")
+        || has_entry("extensions", "Properties")
 }
 
 /// Does `work` with what the template declares.
@@ -140,13 +150,11 @@ fn described<'t>(root: Node<'t>, definition: Node<'t>) -> Inventory<'t> {
 /// Refuses a template that is past a limit, or whose machines may all be out of sight.
 fn check(resolver: &Resolver, inventory: &Inventory) -> Result<(), Vec<Problem>> {
     resolver.root.fields().for_each(|it| resolver.refuse_repeated(it.value));
+    resolver.check().map_err(|problem| vec![problem])?;
     let notes = resolver.notes.borrow();
-    match &notes.error {
-        Some(error) => Err(vec![error.clone()]),
-        None if inventory.machines.is_empty() && notes.hides_machines => {
-            Err(notes.warnings.clone())
-        }
-        None => Ok(()),
+    match inventory.machines.is_empty() && notes.hides_machines {
+        true => Err(notes.warnings.clone()),
+        false => Ok(()),
     }
 }
 

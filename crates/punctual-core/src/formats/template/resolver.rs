@@ -15,14 +15,19 @@ use super::functions::Referent;
 use super::node::Node;
 use super::text::{Piece, Pieces, next_placeholder, symbol};
 use crate::formats::asl::decimal;
-use crate::formats::data::Tree;
-use crate::formats::texts::Texts;
+use crate::formats::data::{self, Content, Tree};
+use crate::formats::texts::{Text, Texts};
 use crate::model::limits::{TEMPLATE_NESTING, TEMPLATE_STEPS, TEMPLATE_TEXT};
-use crate::model::problem::{closest, quote};
+use crate::model::problem::quote;
 use crate::model::{Problem, Span, Time, Timer, deeper};
 
 /// The other files that were given, by the start of their text.
 pub(super) type Files = FxHashMap<usize, Result<Tree<'static>, Problem>>;
+
+/// The values of a template, or of a part of one.
+pub(super) fn parse(text: &Text) -> Result<Tree<'static>, Problem> {
+    data::parse_among(text, Content::Template, |text, _| text.into_owned())
+}
 
 pub(super) struct Resolver<'t> {
     pub(super) texts: &'t Texts,
@@ -112,6 +117,15 @@ impl<'t> Resolver<'t> {
             && self.passes(TEMPLATE_STEPS.check(self.steps.get(), span))
     }
 
+    pub(super) fn steps(&self) -> usize {
+        self.steps.get()
+    }
+
+    /// The error, if there has been one.
+    pub(super) fn check(&self) -> Result<(), Problem> {
+        self.notes.borrow().error.clone().map_or(Ok(()), Err)
+    }
+
     /// Counts text that is made or searched, and tells whether the work may go on.
     pub(super) fn spend_text(&self, bytes: usize, span: Span) -> bool {
         self.bytes.set(self.bytes.get() + bytes);
@@ -181,7 +195,7 @@ impl<'t> Resolver<'t> {
     pub(super) fn setting(&self, node: Node<'t>, name: &str) -> Option<Node<'t>> {
         self.get(node, name).or_else(|| {
             let mut others = self.resolve(node).fields().filter(|it| it.name != name);
-            let field = others.find(|it| closest(it.name.trim(), [name]).is_some())?;
+            let field = others.find(|it| is_misspelling(it.name, name))?;
             let message =
                 format!("{} is not a field here, so its value is unknown", quote(field.name));
             let help = format!("did you mean `{name}`?");
@@ -201,7 +215,12 @@ impl<'t> Resolver<'t> {
             }
             _ => None,
         };
-        known.unwrap_or_else(|| self.symbolic(unknown(node), node.span()))
+        // A text counts at each level that it passes through, since each may copy it.
+        let fits = |it: &Pieces| {
+            self.spend(it.0.len(), node.span())
+                && self.spend_text(it.0.iter().map(|it| it.text.len()).sum(), node.span())
+        };
+        known.filter(fits).unwrap_or_else(|| self.symbolic(unknown(node), node.span()))
     }
 
     pub(super) fn text(&self, node: Node<'t>) -> String {
@@ -280,4 +299,11 @@ impl<'t> Resolver<'t> {
 /// The symbol for the unknown value at a place.
 pub(super) fn unknown(node: Node) -> String {
     symbol(&format!("unknown-{}", node.span().start))
+}
+
+/// Whether a key differs from a name only in its case, and in at most one letter.
+fn is_misspelling(key: &str, name: &str) -> bool {
+    let key = key.trim();
+    key.len().abs_diff(name.len()) <= 1
+        && strsim::osa_distance(&key.to_lowercase(), &name.to_lowercase()) <= 1
 }

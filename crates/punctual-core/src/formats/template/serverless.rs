@@ -28,6 +28,15 @@ pub(super) fn read<'t>(resolver: &mut Resolver<'t>) -> Inventory<'t> {
     let machines = Vec::from_iter(machines.into_iter().flat_map(Node::fields));
     let functions =
         Vec::from_iter(sections(resolver, &["functions"]).into_iter().flat_map(Node::fields));
+    let section = resolver.get(resolver.root, "stepFunctions");
+    for owner in machines.iter().map(|it| it.value).chain(section) {
+        let option = resolver.resolve(owner).field("configureTaskTimeouts");
+        if let Some(option) = option.filter(|it| it.text() != Some("false")) {
+            let problem = Problem::new("the timeouts that this adds to Tasks are not counted");
+            let help = "to count them, read the template that `serverless package` writes";
+            resolver.warn(problem.at(option.span(), "").help(help));
+        }
+    }
     let stack = sections(resolver, &["resources"]);
     let part = |name| Vec::from_iter(stack.iter().filter_map(|&it| resolver.get(it, name)));
     let (declared, extensions) = (part("Resources"), part("extensions"));
@@ -166,7 +175,12 @@ fn add_machine<'t>(
         inventory.add_name(Called::Machine, name, Naming { assumptions, ..Naming::of(index) });
     }
     let mentions = own_arn("states", "stateMachine", &name_of(id));
-    inventory.apis.push(Api { mentions, ..Api::new(label, Protocol::Rest, written("events")) });
+    let timeout = resolver.path(resolver.root, &["provider", "apiGateway", "timeoutInMillis"]);
+    inventory.apis.push(Api {
+        mentions,
+        timeout,
+        ..Api::new(label, Protocol::Rest, written("events"))
+    });
 }
 
 fn function_id(name: &str) -> String {

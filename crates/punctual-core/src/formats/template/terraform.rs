@@ -1,6 +1,7 @@
 //! The output of `terraform show -json`, for a plan or a state.
 //!
-//! An attribute that is not set is null there, and one that is unknown until apply is left out.
+//! Among the values of a plan, an attribute that is unknown until apply looks like one that is not
+//! set. Only the list of changes tells them apart.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -25,14 +26,17 @@ struct Instance<'t> {
     node: Node<'t>,
     /// What its configuration sets, in a plan.
     expressions: Option<Node<'t>>,
+    /// In a plan, which of its attributes are unknown. It is hidden if the plan does not say.
+    unknown: Option<Node<'t>>,
 }
 
 impl<'t> Instance<'t> {
     /// An attribute that is set. If it is not known yet, it is hidden.
     fn get(&self, name: &str) -> Option<Node<'t>> {
-        let mut values = self.node.field("values").into_iter().flat_map(Node::fields);
-        let value = values.find(|it| it.name == name).map_or(self.place().hidden(), |it| it.value);
-        Some(value).filter(|it| !it.is_null() && it.text() != Some(""))
+        let value = self.node.at(&["values", name]).filter(|it| it.text() != Some(""));
+        let is_unknown =
+            |it: Node| it.is_hidden() || it.field(name).and_then(Node::text) == Some("true");
+        value.or_else(|| self.unknown.is_some_and(is_unknown).then(|| self.place().hidden()))
     }
 
     fn text(&self, name: &str) -> Option<&'t str> {
@@ -61,7 +65,15 @@ impl<'t> Instance<'t> {
 pub(super) fn read<'t>(resolver: &Resolver<'t>) -> Inventory<'t> {
     let root = resolver.root;
     let values = root.field("planned_values").or(root.field("values"));
-    let instances = instances(values, "managed", &configuration(resolver));
+    let mut instances = instances(values, "managed");
+    if root.field("planned_values").is_some() {
+        let (configuration, unknown) = (configuration(resolver), unknown_attributes(root));
+        for instance in &mut instances {
+            instance.expressions = configuration.get(&without_keys(instance.address)).copied();
+            instance.unknown =
+                Some(unknown.get(instance.address).copied().unwrap_or(root.hidden()));
+        }
+    }
     let (mut inventory, usual) = (Inventory::default(), usual_home(root));
     for instance in &instances {
         let (called, index, name) = match instance.kind {
@@ -92,11 +104,7 @@ pub(super) fn read<'t>(resolver: &Resolver<'t>) -> Inventory<'t> {
 }
 
 /// The resources of one mode, in all modules.
-fn instances<'t>(
-    values: Option<Node<'t>>,
-    mode: &str,
-    configuration: &FxHashMap<String, Node<'t>>,
-) -> Vec<Instance<'t>> {
+fn instances<'t>(values: Option<Node<'t>>, mode: &str) -> Vec<Instance<'t>> {
     let (mut open, mut found) =
         (Vec::from_iter(values.and_then(|it| it.field("root_module"))), Vec::new());
     while let Some(module) = open.pop() {
@@ -107,14 +115,28 @@ fn instances<'t>(
                 (text("address"), text("type"), text("deposed_key"))
                 && text("mode") == Some(mode)
             {
-                let expressions = configuration.get(&without_keys(address)).copied();
                 let module = address.get(..length).unwrap_or_default();
-                found.push(Instance { address, module, kind, node, expressions });
+                found.push(Instance {
+                    address,
+                    module,
+                    kind,
+                    node,
+                    expressions: None,
+                    unknown: None,
+                });
             }
         }
         open.extend(module.field("child_modules").into_iter().flat_map(Node::items).rev());
     }
     found
+}
+
+/// The `after_unknown` of each instance, by its address.
+fn unknown_attributes<'t>(root: Node<'t>) -> FxHashMap<&'t str, Node<'t>> {
+    let changes = root.field("resource_changes").into_iter().flat_map(Node::items);
+    let entry =
+        |it: Node<'t>| Some((it.field("address")?.text()?, it.at(&["change", "after_unknown"])?));
+    changes.filter(|it| it.field("deposed").is_none()).filter_map(entry).collect()
 }
 
 /// The expressions of each resource, by its address.
@@ -165,7 +187,7 @@ fn usual_home(root: Node) -> Home {
     let [provider] = Vec::from_iter(providers.map(|it| it.value).filter(is_aws))[..] else {
         return Home::default();
     };
-    let data = instances(root.at(&["prior_state", "values"]), "data", &FxHashMap::default());
+    let data = instances(root.at(&["prior_state", "values"]), "data");
     let read = |kind, name| data.iter().filter(|it| it.kind == kind).find_map(|it| it.text(name));
     let region = provider.at(&["expressions", "region", "constant_value"]).and_then(Node::text);
     Home {
@@ -255,7 +277,7 @@ fn api<'t>(instance: &Instance<'t>, inventory: &Inventory) -> Option<Api<'t>> {
         machines.map(|it| own_arn("states", "stateMachine", &it) + " ").collect();
     let is_unseen = action.is_some_and(|it| it.text().is_none()) && !mentions.is_empty();
     // The provider works out a timeout that is not set, so a plan leaves that out too.
-    let is_set = instance.expressions.is_some_and(|it| it.field("timeout_milliseconds").is_some());
+    let is_set = instance.expressions.is_none_or(|it| it.field("timeout_milliseconds").is_some());
     Some(Api {
         mentions,
         timeout: instance.get("timeout_milliseconds").filter(|_| is_set),

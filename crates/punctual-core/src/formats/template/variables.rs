@@ -57,14 +57,22 @@ impl<'t> Resolver<'t> {
         stage
     }
 
-    /// The value of the first source that has one.
+    /// The value of a variable. What was assumed on the way counts only if that has led to one.
     fn variable(&self, sources: &'t str, span: Span) -> Found<'t> {
+        let (found, assumptions) = self.apart(|| self.first_source(sources, span));
+        if let Found::Node(_) | Found::Text(_) = found {
+            assumptions.into_iter().for_each(|it| self.assume(it));
+        }
+        found
+    }
+
+    fn first_source(&self, sources: &'t str, span: Span) -> Found<'t> {
         if !self.spend_text(sources.len(), span) {
             return Found::Unknown;
         }
         for source in split_sources(sources) {
             let found = match next_variable(source) {
-                Some(["", inner, ""]) => self.nested(span, || Some(self.variable(inner, span))),
+                Some(["", inner, ""]) => self.nested(span, || Some(self.first_source(inner, span))),
                 _ => Some(self.source(&self.with_variables(source, span).to_string(), span)),
             };
             if !matches!(found, Some(Found::Nothing)) {

@@ -2,7 +2,7 @@
 
 use super::fields::{Object, Reader};
 use super::{Task, is_computed};
-use crate::formats::asl::error_names::{FUNCTION_TIMEOUTS, TASK_FAILED};
+use crate::formats::asl::error_names::{FUNCTION_TIMEOUTS, TASK_FAILED, TIMEOUT};
 use crate::formats::data::Value;
 use crate::model::Timer;
 
@@ -77,7 +77,8 @@ impl<'t> Reader<'t> {
             },
             Some("states:startExecution.sync" | "states:startExecution.sync:2") => {
                 (call.called, call.name) = (Called::Machine, argument("StateMachineArn"));
-                errors = &[TASK_FAILED];
+                // AWS does not say which of the two a timeout of the other machine raises.
+                errors = &[TASK_FAILED, TIMEOUT];
             }
             // This call answers with the status of the execution, whatever that is.
             Some("aws-sdk:sfn:startSyncExecution") => {

@@ -56,8 +56,7 @@ pub(in crate::formats::asl) fn read<'t>(
     let is_machine = |it: &Object| it.get("StartAt").or(it.get("States")).is_some();
     let Some(object) = reader.object(root).filter(is_machine) else {
         let message = "this is not a state machine: it has no `StartAt` and no `States`";
-        let help = "if this is a template or an API response, save the definition inside it as a \
-                    file of its own";
+        let help = "if the definition is further in, save it as a file of its own";
         return Err(vec![Problem::new(message).at(root.key, "").help(help)]);
     };
     let timeout = reader.limit(object, "TimeoutSeconds");
