@@ -13,11 +13,12 @@ case $name in
 ltc | bpel) seeds=(examples/*."$name" fuzz/seeds/*."$name") sources=crates/punctual-core/src/formats/$name ;;
 asl) seeds=(examples/*.asl.json fuzz/seeds/*.asl.yaml) sources=crates/punctual-core/src/formats/asl ;;
 bpmn) seeds=(fuzz/seeds/*.bpmn fuzz/seeds/bpmn.recipe) sources=crates/punctual-core/src/formats/bpmn ;;
+template) seeds=(fuzz/seeds/*.template) sources=crates/punctual-core/src/formats/template ;;
 table) seeds=(examples/*.csv fuzz/seeds/*.csv) sources=crates/punctual-core/src/formats/table ;;
 duration) seeds=(fuzz/seeds/*.duration) sources=crates/punctual-core/src/model/duration.rs ;;
 state_id) seeds=(fuzz/seeds/*.state) sources=crates/punctual-core/src/analysis/state_id.rs ;;
 *)
-    echo "give a target: ltc, bpel, bpmn, asl, duration, table or state_id" >&2
+    echo "give a target: ltc, bpel, bpmn, asl, template, duration, table or state_id" >&2
     exit 2
     ;;
 esac

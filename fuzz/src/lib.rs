@@ -2,6 +2,7 @@
 
 mod bpmn;
 mod state_id;
+mod template;
 mod workflow;
 
 use punctual_core::{Format, Time};
@@ -16,6 +17,7 @@ pub fn target(name: &str) -> Option<Target> {
         "bpel" => |bytes| workflow::check(bytes, Format::Bpel),
         "bpmn" => bpmn::check,
         "asl" => |bytes| workflow::check(bytes, Format::Asl),
+        "template" => template::check,
         "duration" => duration,
         "table" => punctual_core::fuzzing::table,
         "state_id" => state_id::check,

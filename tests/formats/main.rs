@@ -15,6 +15,7 @@ mod language;
 mod limits;
 mod mistakes;
 mod sends;
+mod template;
 
 use punctual::{ImportOptions, ReadError, Source};
 
