@@ -198,7 +198,8 @@ impl<'t> Lowering<'t> {
 
     /// What follows an error that nothing catches.
     fn uncaught(&mut self, origin: Origin) -> Block {
-        let fails = vec![self.writer.throw(origin, UNCAUGHT)];
+        let mut fails = self.writer.step(origin, "end");
+        fails.push(self.writer.throw(origin, UNCAUGHT));
         if self.makes_errors_incidents() {
             return self.stuck(origin, "incident").into_iter().chain(fails).collect();
         } else if self.is_alone() {

@@ -144,8 +144,9 @@ impl<'t> Lowering<'t> {
 
     fn handler(&mut self, Handler { subprocess, start }: Handler) -> Lowered {
         let inner = self.element(subprocess).inner().unwrap_or_default();
-        let mut block =
-            self.scope(inner, self.origin(subprocess), Some(subprocess), Some(start))?;
+        let origin = self.origin(subprocess);
+        let mut block = self.writer.step(origin, "step");
+        block.extend(self.scope(inner, origin, Some(subprocess), Some(start))?);
         block.push(self.own(subprocess, Activity::Empty, Some("the event subprocess has ended")));
         Ok(block)
     }
