@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { statSync } from "node:fs";
 import { test } from "node:test";
-import { course, example, flaws, layoutFlaws, model, random, tags, text, texts, timeline, withReport } from "./support.js";
+import { course, example, flaws, layoutFlaws, model, punctual, random, tags, text, texts, timeline, withReport } from "./support.js";
 
 const machine = (States, more = {}) => ({ StartAt: Object.keys(States)[0], States, ...more });
 const file = (States) => model(JSON.stringify(machine(States, { TimeoutSeconds: 600 })), "json");
@@ -35,6 +35,18 @@ test("a machine appears as its states, and the critical path follows the times a
     assert.deepEqual((await course(page)).links, [">ReserveStock", "ChargeCard>Confirmed", "Confirmed>", "ReserveStock>ChargeCard"]);
     assert.match(await text(page, "#fatal"), /The timeout of ReserveStock can fire/);
   }));
+
+test("a machine from a template has its name, the timeouts of its functions, and the origin of its deadline", async () => {
+  const args = [example("sam/template.yaml"), "--stipulated=CheckAddress=500ms,AskCarrier=never"];
+  await withReport(args, async (page) => {
+    assert.equal(await text(page, "#name"), "Quote");
+    assert.match(await text(page, "#basis"), /The deadline is .*QuoteApi, template\.yaml:\d+\./);
+    assert.ok((await texts(page, '.shape[data-id="AskCarrier"] .aside')).includes("function timeout 10s"));
+    assert.deepEqual(await tags(page, "AskCarrier"), ["2", "3 × 10s timeout + 3s delay"]);
+  });
+  const { stdout } = await punctual("report", ...args, "--deadline=1m", "-o", "-");
+  assert.match(stdout, /"deadlineOrigin":null/);
+});
 
 test("a loop shows the way back that takes longest, and how often its states count", () => {
   const states = { Poll: task("Done?"), "Done?": choice("Pause", "Finish", "Poll"), Pause: { Type: "Wait", Seconds: 5, Next: "Poll" }, Finish: { Type: "Succeed" } };
