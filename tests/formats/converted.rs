@@ -36,9 +36,8 @@ fn worst_case(model: &Model, failures: u32) -> Option<Time> {
     let mut options = Options::default();
     (options.deadline, options.failures) = (Some("5m".parse().unwrap()), Some(failures));
     let analysis = Analysis::synthesize(model, &options).unwrap();
-    let mut query = Query::default();
-    query.stipulated =
-        analysis.parameters().iter().map(|it| (it.clone(), "10s".parse().unwrap())).collect();
+    let times = analysis.parameters().iter().map(|it| (it.clone(), "10s".parse().unwrap()));
+    let query = Query { stipulated: times.collect(), ..Query::default() };
     analysis.check(&query).unwrap().worst_case
 }
 
