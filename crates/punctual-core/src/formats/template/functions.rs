@@ -44,9 +44,9 @@ impl<'t> Resolver<'t> {
                 let [separator, list] = argument.tuple()?;
                 let mut joined = Pieces::default();
                 for (index, item) in self.list(list)?.into_iter().enumerate() {
-                    joined
-                        .0
-                        .extend((index > 0).then(|| self.pieces(separator).0).unwrap_or_default());
+                    if index > 0 {
+                        joined.0.extend(self.pieces(separator).0);
+                    }
                     joined.0.extend(item.0);
                 }
                 Some(joined)
