@@ -112,7 +112,7 @@ fn events(
         }
         Fact::Passed(id) | Fact::Finished(id) => Some(process.name(id)),
         Fact::Took(flow) => Some(format!("f{flow}")),
-        Fact::Skipped(flow) => Some(format!("f{flow}.taken.else")),
+        Fact::Skipped(flow) => Some(format!("f{flow}.skipped")),
         Fact::Worked => None,
     };
     let event = |&(fact, at): &(Fact, u32)| {

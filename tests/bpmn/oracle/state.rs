@@ -13,10 +13,10 @@ pub enum What {
     // The first four move on at once.
     Enter,
     Leave,
-    /// An activity decides whether to start an instance, or to end.
-    Next,
     /// An instance starts.
     Run,
+    /// An activity decides whether to start an instance, or to end.
+    Next,
 
     /// These two hold other items. `count` is the number of instances that have started. An event
     /// that waits is an activity too.
@@ -26,7 +26,7 @@ pub enum What {
 
     /// A token about to throw. No time passes, but anything else may still come first.
     Throwing,
-    /// A token that waits for the engine's overhead.
+    /// A token that waits for the engine's overhead. `count` says which of the first three it was.
     Paused,
     /// A token on the flow `at`, before a join.
     Joining,

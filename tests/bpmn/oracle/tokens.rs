@@ -49,7 +49,7 @@ impl<'a> Game<'a> {
         while let Some(mut state) = open.pop() {
             let in_one_go = self.process.has_one_thread();
             let moves = |it: &Item| {
-                it.what as u8 <= What::Run as u8 || in_one_go && it.what == What::Throwing
+                it.what as u8 <= What::Next as u8 || in_one_go && it.what == What::Throwing
             };
             if let Some(place) = state.items.iter().rposition(moves) {
                 let item = state.items.remove(place);
@@ -72,13 +72,29 @@ impl<'a> Game<'a> {
     pub fn advance(&self, mut state: State, item: Item, open: &mut Vec<State>) {
         let (id, node) = (item.node(), self.process.nodes[item.node()]);
         let job = |what| Item { after: AT_COMMIT, ..item.token(what, id) };
+        // The engine's overhead comes before each node and instance, and before the end of the run.
+        let left = self.process.overhead;
+        let takes_a_step = match item.what {
+            What::Enter => id != 0,
+            What::Leave => id == 0 || matches!(node.kind, Kind::Boundary { .. }),
+            What::Run => node.repetition.is_some(),
+            _ => false,
+        };
         match item.what {
             What::Enter if node.job_before.is_some() => open.push(state.with(job(What::JobBefore))),
-            What::Enter if self.process.overhead > 0 && id != 0 => {
-                let left = self.process.overhead;
-                open.push(state.with(Item { what: What::Paused, left, ..item }));
+            _ if left > 0 && item.count == 0 && takes_a_step => {
+                open.push(state.with(Item {
+                    what: What::Paused,
+                    left,
+                    count: item.what as u8,
+                    ..item
+                }));
             }
-            What::Enter | What::Paused | What::JobBefore => {
+            What::Paused => {
+                let what = [What::Enter, What::Leave, What::Run][usize::from(item.count)];
+                open.push(state.with(Item { count: 1, ..item.token(what, id) }));
+            }
+            What::Enter | What::JobBefore => {
                 state.is_bad |= node.is_bad;
                 open.push(self.begin(state, item));
             }
@@ -216,7 +232,11 @@ impl<'a> Game<'a> {
                 self.answer(state, item, open);
             }
             Kind::Task(_, left) => {
-                open.push(state.with(Item { what: What::Call, left, after: AT_COMMIT, ..item }));
+                open.push(state.with(Item {
+                    left,
+                    after: AT_COMMIT,
+                    ..item.token(What::Call, id)
+                }));
             }
             _ => {
                 let scope = state.open(Item::new(What::Scope, id, item.parent));
