@@ -56,6 +56,9 @@ impl Game<'_> {
             }
             let mut rest = state.clone();
             rest.items.remove(place);
+            if item.id > 0 {
+                rest.note(Fact::Retried(item.node()));
+            }
             let mut next = self.settle(self.trigger_item(rest.clone(), item));
             match item.what {
                 What::Call | What::Late if is_busy => {
@@ -94,6 +97,9 @@ impl Game<'_> {
                     let count = item.count + 1;
                     let what = if count < attempts { What::Call } else { What::Incident };
                     failed.note(Fact::Failed(id));
+                    if count < attempts {
+                        failed.note(Fact::Retried(id));
+                    }
                     open.push(failed.with(Item { what, left, count, ..item }));
                 }
                 self.answer(state, item, &mut open);

@@ -73,15 +73,17 @@ impl Loops {
             if !exits.iter().all(is_caught) {
                 exits.retain(|it| !is_caught(it));
             }
-            // A pass is whole once it has done some work, and could go round without any more.
+            // A pass is whole once it could go round without any further work.
             let is_work = |it| matches!(kind(it), Kind::Task(..) | Kind::Scope(_) | Kind::Catch(_));
             let idle = Vec::from_iter((0..size).map(|it| has[it] && (it == head || !is_work(it))));
-            let work = Vec::from_iter((0..size).filter(|&it| has[it] && is_work(it)));
-            let worked = reached(size, &work, |it| keep(&next[it], &body));
-            exits.retain(|&(from, _)| !worked[from] || !after(from, &idle)[head]);
+            let is_whole = |it: Id| after(it, &idle)[head];
+            exits.retain(|&(from, _)| !is_whole(from));
+            let unfinished =
+                Vec::from_iter((0..size).map(|it| body[it] && (is_work(it) || !is_whole(it))));
             let leads_out = |node: Id| {
-                let ahead = after(node, &body);
-                exits.iter().any(|&(from, _)| from == node || ahead[from])
+                let ahead = after(node, &unfinished);
+                (node == head || unfinished[node])
+                    && exits.iter().any(|&(from, _)| from == node || ahead[from])
             };
             let mut partial = Vec::from_iter(inner.iter().copied().filter(|it| leads_out(it.1)));
             partial.extend(exits.iter().chain(&forked));

@@ -60,10 +60,6 @@ fn play(game: &Game<'_>, rng: &mut Rng) -> Vec<Past> {
                 it.log.iter().flatten().next() == Some(&(Fact::Passed(end.node()), 0))
             });
         }
-        // Of a transaction that was rolled back, an engine's history keeps no events.
-        let is_rolled_back =
-            |it: &State| matches!(it.log.as_deref(), Some([(Fact::Failed(_), 1..)]));
-        moves.retain(|it| !is_rolled_back(it));
         match (game.tick(&past.state), rng.choice(moves)) {
             (Some(later), next) if next.is_none() || rng.u8(0..3) > 0 => {
                 (past.state, past.now) = (later, past.now + 1);
@@ -100,17 +96,22 @@ fn events(
             Some(Repetition::Instances { is_parallel: true, .. })
         )
     };
-    let is_task = |id: Id| matches!(process.nodes[id].kind, Kind::Task(..));
+    let is_scope = |id: Id| matches!(process.nodes[id].kind, Kind::Scope(_));
     let name = |fact| match fact {
-        Fact::Answered(id) | Fact::Raised(id) if is_parallel(id) => None,
-        Fact::Answered(id) | Fact::Raised(id) | Fact::Fired(id) => Some(process.name(id)),
-        Fact::Finished(id) if is_parallel(id) => Some(process.name(id)),
-        Fact::Failed(id) => Some(format!("{}.failed", process.name(id))),
-        _ if telling == Telling::Necessary => None,
-        Fact::Finished(id) if is_task(id) || !matches!(process.nodes[id].kind, Kind::Scope(_)) => {
-            None
+        // Parallel instances are reported once, when all have ended or one has failed.
+        Fact::Raised { task, catcher } if is_parallel(task) => {
+            Some(format!("{}.failed.{}.fired", process.name(task), process.name(catcher)))
         }
-        Fact::Passed(id) | Fact::Finished(id) => Some(process.name(id)),
+        Fact::Answered(id) if is_parallel(id) => None,
+        Fact::Finished(id) => is_parallel(id).then(|| process.name(id)),
+        Fact::Answered(id) if is_scope(id) && telling == Telling::Necessary => None,
+        Fact::Answered(id) | Fact::Raised { task: id, .. } | Fact::Fired(id) => {
+            Some(process.name(id))
+        }
+        Fact::Failed(id) => Some(format!("{}.failed", process.name(id))),
+        Fact::Retried(id) => Some(format!("{}.job.retry", process.name(id))),
+        _ if telling == Telling::Necessary => None,
+        Fact::Passed(id) => Some(process.name(id)),
         Fact::Took(flow) => Some(format!("f{flow}")),
         Fact::Skipped(flow) => Some(format!("f{flow}.skipped")),
         Fact::Worked => None,
@@ -142,7 +143,10 @@ fn check(process: &Process, runs: u64) -> Vec<(Outcome, String)> {
         let moments = play(&game, &mut rng);
         let Some(past) = rng.choice(&moments) else { continue };
         // In a check, the limit on failures counts from now on.
-        let present = State { failures: process.failures, log: None, ..past.state.clone() };
+        let is_failure = |it: &&(Fact, u8)| matches!(it.0, Fact::Failed(_) | Fact::Raised { .. });
+        let ahead = past.coming.iter().filter(is_failure).count() as u8;
+        let failures = process.failures.map(|it| it - ahead);
+        let present = State { failures, log: None, ..past.state.clone() };
         let Some(end) = game.worst(vec![present], budget() / 8).end else { continue };
         let end = end.saturating_add(past.now);
         for telling in [Telling::All, Telling::Undated, Telling::Necessary] {
@@ -198,8 +202,8 @@ fn true_events_are_accepted_and_no_continuation_ends_after_the_worst_case() {
             Vec::from_iter(check(&family.process(seed), 4).into_iter().map(|it| it.0))
         });
         println!("{:16}{:5?}", family.name, kinds.map(|it| count(&outcomes.concat(), it)));
-        for kind in [Unsafe, Rejected, Unclear] {
-            let most = setting("PUNCTUAL_EXAMPLES").unwrap_or((kind != Unclear).into());
+        for kind in [Unsafe, Rejected] {
+            let most = setting("PUNCTUAL_EXAMPLES").unwrap_or(1);
             let found = seeds.iter().zip(&outcomes).filter(|it| it.1.contains(&kind));
             wanted.extend(found.take(most as usize).map(|(&seed, _)| (family, seed, kind)));
         }

@@ -87,11 +87,16 @@ impl Item {
 /// What an engine could report.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Fact {
-    /// An instance of a task has ended, or with `Raised` has ended in an error.
+    /// An instance of an activity has ended, or with `Raised` has ended in an error.
     Answered(Id),
-    Raised(Id),
+    Raised {
+        task: Id,
+        catcher: Id,
+    },
     /// An attempt of a job has failed.
     Failed(Id),
+    /// The next one begins.
+    Retried(Id),
     /// An event that was waited for has come.
     Fired(Id),
     /// A token has passed a gateway or another event.

@@ -217,7 +217,9 @@ impl<'a> Game<'a> {
                     state.items.extend((0..completed).map(|_| item));
                 }
             }
-            state.note(Fact::Finished(id));
+            if started > 0 {
+                state.note(Fact::Finished(id));
+            }
             open.push(state.with(activity.token(What::Leave, id)));
         }
     }
@@ -255,7 +257,7 @@ impl<'a> Game<'a> {
             catchers.dedup();
             for (container, event) in catchers {
                 let mut failed = state.failing().unwrap();
-                failed.note(Fact::Raised(id));
+                failed.note(Fact::Raised { task: id, catcher: event });
                 failed.was_shared = true;
                 open.extend(self.fire(failed, container, event));
             }
@@ -374,7 +376,6 @@ impl<'a> Game<'a> {
     fn compensate_next(&self, mut state: State, activity: Item) -> State {
         let Some(&last) = state.children(activity.id).max_by_key(|it| it.at) else {
             state.remove(activity);
-            state.note(Fact::Finished(activity.node()));
             return state.with(activity.token(What::Leave, activity.node()));
         };
         state.items.remove(state.items.iter().position(|it| *it == last).unwrap());
@@ -514,6 +515,7 @@ impl<'a> Game<'a> {
                 state.items.iter_mut().filter(is_kept).for_each(|it| it.parent = outer);
             }
             state.remove(scope);
+            state.note(Fact::Answered(scope.node()));
             state.was_shared = true;
             state.items.push(Item::new(What::Next, scope.node(), scope.parent));
             return true;
