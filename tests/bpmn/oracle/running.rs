@@ -12,17 +12,33 @@ use super::state::{Fact, Item, State, What};
 use super::*;
 
 /// A run up to some moment.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 struct Past {
     state: State,
     now: u32,
     facts: Vec<(Fact, u32)>,
     /// What the present transaction does after that many more synchronous tasks.
     coming: Vec<(Fact, u8)>,
+    /// The moments at which one token has moved while another was about to throw.
+    ties: Vec<u32>,
 }
 
 impl Past {
-    fn go(&mut self, state: State) {
+    fn go(&mut self, game: &Game<'_>, state: State) {
+        let log = Vec::from_iter(state.log.iter().flatten().map(|it| it.0));
+        let is_thrown = |it: &Fact| matches!(*it, Fact::Passed(id) if cancels(game, id));
+        let waits = |it: &Item| it.what == What::Throwing && cancels(game, it.node());
+        let sources = Vec::from_iter(log.iter().filter_map(|it| match *it {
+            Fact::Took(flow) => Some(game.process.flows[flow].from),
+            _ => None,
+        }));
+        let forks = (1..sources.len()).any(|it| sources[it - 1] == sources[it]);
+        let before = self.state.items.iter().filter(|it| waits(it)).count();
+        if before > usize::from(log.first().is_some_and(is_thrown))
+            || forks && (state.items.iter().any(waits) || log.iter().any(is_thrown))
+        {
+            self.ties.push(self.now);
+        }
         for &(fact, after) in state.log.iter().flatten() {
             match fact {
                 Fact::Worked => self.coming.iter_mut().for_each(|it| it.1 -= 1),
@@ -35,11 +51,17 @@ impl Past {
     }
 }
 
+/// Whether a node throws something that can cancel other tokens.
+fn cancels(game: &Game<'_>, id: Id) -> bool {
+    matches!(game.kind(id), Kind::Throw(_) | Kind::End(_))
+        && !matches!(game.trigger(id), Trigger::None | Trigger::Compensate(_))
+}
+
 /// The moments of a random run at which no call in flight is overdue.
 fn play(game: &Game<'_>, rng: &mut Rng) -> Vec<Past> {
-    let mut past = Past { state: State::default(), now: 0, facts: Vec::new(), coming: Vec::new() };
+    let mut past = Past::default();
     let Some(start) = rng.choice(game.starts(Some(Vec::new()))) else { return Vec::new() };
-    past.go(start);
+    past.go(game, start);
     let (may_be_late, mut moments) = (rng.bool(), Vec::new());
     for _ in 0..80 {
         if past.state.items.is_empty() || past.state.is_bad {
@@ -64,7 +86,7 @@ fn play(game: &Game<'_>, rng: &mut Rng) -> Vec<Past> {
             (Some(later), next) if next.is_none() || rng.u8(0..3) > 0 => {
                 (past.state, past.now) = (later, past.now + 1);
             }
-            (_, Some(next)) => past.go(next),
+            (_, Some(next)) => past.go(game, next),
             _ => break,
         }
         if !past.state.has(What::Late) && ending(&past.state) == 0 {
@@ -130,8 +152,33 @@ enum Outcome {
     Unsafe,
     /// A true and complete report gets an error.
     Rejected,
+    /// It gets one for a reason that the manual gives.
+    Excused,
     /// A report of the necessary events gets one.
     Unclear,
+}
+
+/// The manual names two kinds of true report that a check refuses: a step at the very moment at which
+/// a parallel token throws, and what follows a throw by a token that is not followed.
+fn is_excused(
+    game: &Game<'_>,
+    analysed: &Analysed,
+    past: &Past,
+    listed: &FxHashSet<String>,
+    telling: Telling,
+) -> bool {
+    let is_refused = |&last: &usize| {
+        let shorter = Past { facts: past.facts[..=last].to_vec(), ..Past::default() };
+        analysed.worst_case(&events(game.process, &shorter, listed, telling), past.now).is_err()
+    };
+    let Some(refused) = (0..past.facts.len()).find(is_refused) else { return false };
+    let is_unfollowed = |id: Id| !listed.contains(&game.process.name(id));
+    past.ties.contains(&past.facts[refused].1)
+        || past.facts[..refused].iter().any(|it| match it.0 {
+            Fact::Raised { task, .. } => is_unfollowed(task),
+            Fact::Passed(id) => cancels(game, id) && is_unfollowed(id),
+            _ => false,
+        })
 }
 
 /// Checks some moments of a few runs. Each outcome comes with what led to it.
@@ -154,6 +201,9 @@ fn check(process: &Process, runs: u64) -> Vec<(Outcome, String)> {
             let (outcome, what) = match without_panic(|| analysed.worst_case(&events, past.now)) {
                 Err(error) => (Outcome::Unsafe, error),
                 Ok(Err(error)) if telling == Telling::Necessary => (Outcome::Unclear, error),
+                Ok(Err(error)) if is_excused(&game, &analysed, past, &listed, telling) => {
+                    (Outcome::Excused, error)
+                }
                 Ok(Err(error)) => (Outcome::Rejected, error),
                 Ok(Ok(ours)) if ours < end => {
                     let ends = format!(
@@ -192,7 +242,7 @@ fn example(name: &str, process: Process, outcome: Outcome) -> String {
 #[test]
 fn true_events_are_accepted_and_no_continuation_ends_after_the_worst_case() {
     use Outcome::*;
-    let kinds = [Equal, Cautious, Unsafe, Rejected, Unclear];
+    let kinds = [Equal, Cautious, Unsafe, Rejected, Excused, Unclear];
     let (mut all, mut wanted) = (Vec::new(), Vec::new());
     let count = |outcomes: &[Outcome], kind| outcomes.iter().filter(|it| **it == kind).count();
     println!("{:16}{kinds:?}", "");
@@ -216,6 +266,7 @@ fn true_events_are_accepted_and_no_continuation_ends_after_the_worst_case() {
 
     assert_eq!(count(&all, Unsafe), 0, "checks that are not safe");
     assert_eq!(count(&all, Rejected), 0, "true reports that are refused");
+    assert!(count(&all, Excused) * 50 <= all.len(), "the documented limits are met too often");
     assert!(count(&all, Unclear) * 3 * 10 <= all.len(), "the necessary events seldom suffice");
     assert!(count(&all, Equal) * 2 > all.len(), "most checks are too cautious to show a fault");
 }
