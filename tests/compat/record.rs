@@ -9,9 +9,9 @@ use sqlx::{Connection, SqliteConnection};
 
 use crate::harness::{Folder, Run, Server};
 use crate::postgres::{PROGRAMS, Postgres};
-use crate::workflows::{ORDER_BPEL, QUOTE, one_call};
+use crate::workflows::{ORDER_BPEL, QUOTE, TEMPLATE, TRIP, one_call};
 
-const FILES: [(&str, &str); 7] = [
+const FILES: [(&str, &str); 10] = [
     ("payment.ltc", include_str!("../../examples/payment.ltc")),
     ("quote.ltc", QUOTE),
     ("order.bpel", ORDER_BPEL),
@@ -19,6 +19,9 @@ const FILES: [(&str, &str); 7] = [
     ("checkout.json", include_str!("../../examples/checkout.asl.json")),
     ("providers.csv", include_str!("../../examples/smis-providers.csv")),
     ("loop.bpel", LOOP),
+    ("template.yaml", TEMPLATE),
+    ("machines/trip.json", TRIP),
+    ("confirmation.bpmn", include_str!("../../examples/confirmation.bpmn")),
 ];
 
 const LOOP: &str = r#"<process name="poll" targetNamespace="urn:poll"
@@ -30,7 +33,7 @@ const LOOP: &str = r#"<process name="poll" targetNamespace="urn:poll"
 </process>"#;
 
 /// Each with its exit status.
-const STEPS: [(&str, i32); 15] = [
+const STEPS: [(&str, i32); 17] = [
     ("push quote.ltc --tag live", 0),
     ("synth quote --semantics paper", 0),
     ("push call.ltc --name quote --tag next --semantics paper --deadline 2s", 0),
@@ -42,13 +45,15 @@ const STEPS: [(&str, i32); 15] = [
     ("push checkout.json --name checkout", 0),
     ("push checkout.json --name strict --failures 1 --must-succeed --overhead 50ms", 0),
     ("push payment.ltc --failures 1 --until reply --lateness 10ms", 0),
+    ("push template.yaml --workflow Trip --name journey", 0),
+    ("push confirmation.bpmn --engine camunda7 --deadline 1h --failures 1", 0),
     ("push quote.ltc --name failed --semantics paper --max-states 3", 2),
     ("push call.ltc --name deleted", 0),
     ("delete deleted", 0),
     ("providers put providers.csv", 0),
 ];
 
-const QUESTIONS: [&str; 26] = [
+const QUESTIONS: [&str; 29] = [
     "models",
     "versions quote",
     "versions order",
@@ -74,6 +79,9 @@ const QUESTIONS: [&str; 26] = [
     "check checkout --default-time 8s --tolerance",
     "check strict --default-time 8s --event ReserveStock@1s",
     "check payment --stipulated Stock=500ms,Bank=1s --event Stock.failed@400ms",
+    "check journey --stipulated Book=1m,Mail=1s --must-succeed",
+    "versions confirmation",
+    "check confirmation --default-time 10s --event reserve@5s",
     "check queued --stipulated A=1.5s",
 ];
 

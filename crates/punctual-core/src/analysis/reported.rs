@@ -200,7 +200,7 @@ impl<'a> ReportedRun<'a> {
     }
 
     fn expectation(&self, given: &str) -> String {
-        let names = Vec::from_iter(self.run.moves().map(|step| self.run.program.event_name(step)));
+        let names = Vec::from_iter(self.run.moves().map(|step| self.run.program.plain_name(step)));
         if names.is_empty() {
             return "the run has ended".to_owned();
         }

@@ -11,9 +11,11 @@ use super::{Activity, Block, Statement, Workflow, deeper};
 /// events are accepted at any time, and change nothing.
 pub const UNFOLLOWED: &str = "(unfollowed)";
 
-/// In the label of a `wait 0s`, this marks the start of a part that is counted, but not followed. It
-/// is no timer, and no event outside its block implies that a run has entered that. In the label of
-/// an `if`, it says that a failure behind that is reported when it happens, so it is still to come.
+/// In a label, this marks a statement that only leads to something that a run need not report:
+///
+/// - A `wait 0s` is no timer, and no event outside its block implies that a run has entered that.
+/// - A `within` is no timeout and bounds nothing. It only lets its block be interrupted.
+/// - A failure behind an `if` is reported when it happens, so it is still to come.
 pub const GATE: &str = "(gate)";
 
 /// An event that a model accepts.

@@ -5,8 +5,7 @@ use std::iter::once;
 use serde::{Deserialize, Serialize};
 
 use super::{NodeId, NodeKind, Program, ROOT};
-use crate::formats::FOREVER;
-use crate::model::{GATE, Time, UNFOLLOWED};
+use crate::model::{GATE, UNFOLLOWED};
 
 /// A step of a node that an event can name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -94,14 +93,10 @@ impl Program {
     }
 
     /// The move by which a timeout leads into this block, if one does. An alarm is a timeout only
-    /// if it ends a wait for a message, and a limit from 0 to a century only lets a block be
-    /// interrupted.
+    /// if it ends a wait for a message, and a gate only lets its block be interrupted.
     pub(in crate::analysis) fn timeout_into(&self, block: NodeId) -> Option<Move> {
         let is_timed = match self.kind(self.node(block).parent) {
-            NodeKind::Within { limit, .. } => {
-                limit.earliest > Time::ZERO
-                    || limit.latest != FOREVER.saturating_add(self.rules.lateness)
-            }
+            NodeKind::Within { .. } => !self.is_gate(self.node(block).parent),
             NodeKind::Pick { messages, .. } => !messages.is_empty(),
             _ => false,
         };
@@ -130,6 +125,13 @@ impl Program {
 
     pub(in crate::analysis) fn is_unfollowed(&self, id: NodeId) -> bool {
         self.label(self.node(self.node(id).parent).parent) == UNFOLLOWED
+    }
+
+    /// The plainest name of a move: that of the `empty` that stands for it, if there is one.
+    pub(in crate::analysis) fn plain_name(&self, step: Move) -> String {
+        let firsts = self.children(step.node).filter_map(|it| self.statements(it).first().copied());
+        let mut named = firsts.filter(|&it| self.cause_of(it) == Some(step) && !self.node(it).bad);
+        named.next().map_or_else(|| self.event_name(step), |it| self.label(it).to_owned())
     }
 
     /// The timer or message that an `empty` stands for, by coming first in the block that it leads to.

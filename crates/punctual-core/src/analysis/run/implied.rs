@@ -95,11 +95,9 @@ impl Run<'_> {
         let ways = around.or_else(before).into_iter().flat_map(|leaf| self.moves_of(leaf));
         let is_barred = |choice: &Move| match *program.kind(choice.node) {
             NodeKind::If { then, .. } if choice.way == Way::Then => {
-                program
-                    .statements(then)
-                    .first()
-                    .is_some_and(|&it| program.waits(it) && program.is_gate(it))
-                    && !program.contains(then, target)
+                program.statements(then).first().is_some_and(|&it| {
+                    matches!(program.kind(it), NodeKind::Wait(_)) && program.is_gate(it)
+                }) && !program.contains(then, target)
             }
             _ => choice.way == Way::Timeout,
         };

@@ -137,8 +137,9 @@ impl BoundBuilder<'_> {
         let Some(Entry { since, count }) = entry else { return vec![path] };
         path.end = self.latest_time(now, since, id);
         self.reach(id, &mut path);
-        path.tally.may_be_past =
-            self.goal.failures.is_some() && now.run.is_choice(id) && !self.program.is_gate(id);
+        path.tally.may_be_past = self.goal.failures.is_some()
+            && now.run.is_choice(id)
+            && !(matches!(self.program.kind(id), NodeKind::If { .. }) && self.program.is_gate(id));
         match self.program.kind(id) {
             kind @ &(NodeKind::Invoke(service) | NodeKind::Receive(service)) => {
                 path.end = self.arrival(now, id, service, since);

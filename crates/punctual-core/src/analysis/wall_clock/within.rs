@@ -91,13 +91,13 @@ impl BoundBuilder<'_> {
         let NodeKind::Within { limit, body, otherwise } = *program.kind(id) else {
             return outcomes;
         };
-        let effects = self.effects(body, otherwise, &path);
+        let (effects, is_gate) = (self.effects(body, otherwise, &path), program.is_gate(id));
         // Without timers or earlier sends, each outcome can come at any time up to its latest.
         let elastic = !effects.has_timer && path.touched(program, &program.range(body)).is_empty();
         let lengths = self.lengths(&outcomes, expiry.probe.as_deref());
         let cut_short = self.fired_in(outcomes.iter().filter(|it| it.floor > expiry.last_floor));
         outcomes.retain(|outcome| outcome.floor <= expiry.last_floor);
-        for outcome in outcomes.iter_mut().filter(|outcome| outcome.exit != Exit::Bad) {
+        for outcome in outcomes.iter_mut().filter(|it| it.exit != Exit::Bad && !is_gate) {
             outcome.end = self.graph.min(outcome.end, expiry.cut);
         }
         let as_failure = program.rules.is_failure(otherwise).then_some((limit.earliest, true));
@@ -118,6 +118,7 @@ impl BoundBuilder<'_> {
                 effects.undo(&mut path, id);
                 path.guard = self.graph.and(path.guard, guard);
                 path.end = match expiry.is_punctual {
+                    _ if is_gate => longest,
                     true => expiry.limit,
                     false => self.graph.min(expiry.limit, longest),
                 };

@@ -2,7 +2,7 @@
 
 use super::Engine;
 use crate::model::retry::FAILED;
-use crate::model::{Activity, Block, EarlyEnd, Statement, Timer, deeper};
+use crate::model::{Activity, Block, EarlyEnd, GATE, Statement, Timer, deeper};
 use crate::simulation::draws::Purpose;
 use crate::simulation::prospects::Prospect;
 use crate::simulation::threads::{Catcher, Cause, Due, Frame, MAIN, ThreadId};
@@ -28,7 +28,11 @@ impl<'m> Engine<'_, 'm, '_> {
         } else if second.is_some_and(is_marked) {
             draw.happens(1.0 - rate) || !self.admits_failure()
         } else {
-            draw.happens(0.5)
+            // Behind a gate lies work that is always counted.
+            let is_gate = |it: &Statement| {
+                matches!(it.activity, Activity::Wait(_)) && it.label.contains(GATE)
+            };
+            first.first().is_some_and(is_gate) || draw.happens(0.5)
         }
     }
 

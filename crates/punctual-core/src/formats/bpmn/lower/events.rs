@@ -7,7 +7,7 @@ use crate::formats::Engine;
 use crate::formats::bounds::FOREVER;
 use crate::formats::bpmn::process::{ElementId, Kind, Schedule, Trigger};
 use crate::formats::writer::Origin;
-use crate::model::{Activity, Alarm, Block, Condition, MessageArm, Time, Timer};
+use crate::model::{Activity, Alarm, Block, Condition, GATE, MessageArm, Time, Timer};
 
 /// The limit of a `within` for what may come at any moment, or never.
 pub(super) const ANY_MOMENT: Timer = Timer { earliest: Time::ZERO, latest: FOREVER };
@@ -70,7 +70,7 @@ impl<'t> Lowering<'t> {
         for trigger in self.element(event).triggers() {
             let (part, limit) = match trigger {
                 Trigger::Timer(schedule) => ("timer", self.first_firing(event, schedule)),
-                Trigger::Message => ("message", ANY_MOMENT),
+                Trigger::Message => (GATE, ANY_MOMENT),
                 _ => continue,
             };
             let mut otherwise = vec![self.own(event, Activity::Empty, Some(FIRED))];

@@ -84,10 +84,11 @@ impl<'t> Lowering<'t> {
         if !self.element(event).triggers().iter().any(comes) {
             return body;
         }
-        let earliest = self.earliest_firing(event).unwrap_or_default();
+        let (part, earliest) =
+            self.earliest_firing(event).map_or((GATE, Time::ZERO), |it| ("last", it));
         let origin = self.origin(event);
         let otherwise = vec![self.writer.throw(origin, fault)];
-        self.writer.within(origin, "last", Timer { earliest, ..ANY_MOMENT }, body, otherwise)
+        self.writer.within(origin, part, Timer { earliest, ..ANY_MOMENT }, body, otherwise)
     }
 
     /// How often a non-interrupting event fires, if it is a timer whose token is a branch of its
