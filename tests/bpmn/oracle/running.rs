@@ -89,6 +89,11 @@ fn play(game: &Game<'_>, rng: &mut Rng) -> Vec<Past> {
             (_, Some(next)) => past.go(game, next),
             _ => break,
         }
+        // Flowable never commits a transaction that throws an error for nobody.
+        let is_uncaught = |it: &Item| it.what == What::Incident && cancels(game, it.node());
+        if game.process.has_one_thread() && past.state.items.iter().any(is_uncaught) {
+            break;
+        }
         if !past.state.has(What::Late) && ending(&past.state) == 0 {
             moments.push(past.clone());
         }

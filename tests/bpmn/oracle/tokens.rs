@@ -217,9 +217,7 @@ impl<'a> Game<'a> {
                     state.items.extend((0..completed).map(|_| item));
                 }
             }
-            if started > 0 {
-                state.note(Fact::Finished(id));
-            }
+            state.note(Fact::Finished(id));
             open.push(state.with(activity.token(What::Leave, id)));
         }
     }
