@@ -71,6 +71,9 @@ impl Game<'_> {
                 What::Timer | What::JobBefore | What::JobAfter => {
                     let failed = next.iter().filter_map(|it| self.roll_back(&rest, item, it));
                     moves.extend(failed);
+                    for log in next.iter_mut().flat_map(|it| &mut it.log).filter(|_| item.id > 0) {
+                        log.retain(|it| it.0 != Fact::Fired(item.node()));
+                    }
                 }
                 _ => {}
             }
@@ -129,6 +132,10 @@ impl Game<'_> {
         let failures = Some(after).filter(|it| it.work > 0)?.failing()?.failures;
         let mut state = State { failures, work: after.work, ..before.clone() };
         state.items.extend(after.items.iter().filter(|it| it.what == What::Synchronous));
+        // A timer is reported when its job first runs.
+        if let (What::Timer, 0, Some(log)) = (item.what, item.id, &mut state.log) {
+            log.push((Fact::Fired(item.node()), 0));
+        }
         state.note(Fact::Failed(item.node()));
         let what = if item.id + 1 < job.attempts { item.what } else { What::Incident };
         Some(state.with(Item { what, id: item.id + 1, left: job.delay, after: after.work, ..item }))
