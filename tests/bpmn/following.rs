@@ -1,6 +1,6 @@
 //! Checks during a run, with events in the file's own ids.
 
-use super::tokens::{ask, end, sketch};
+use super::tokens::{ask, elements, end, sketch};
 use super::*;
 
 #[test]
@@ -30,7 +30,7 @@ fn the_events_of_a_gateway_pick_its_way() {
 fn a_reminder_is_followed_beside_its_task() {
     let text = sketch("", "timer?:b@A=PT10S", "s A B, b R");
     let times = "A=12 B=1 R=20";
-    assert_eq!(end(&text, &format!("{times} b@10 R@11")), "13");
+    assert_eq!(end(&text, &format!("{times} b@10 R@11 A@12")), "13");
     assert_eq!(end(&text, &format!("{times} A@1")), "30");
     assert_eq!(end(&text, &format!("{times} A@1 b.cancelled@1")), "2");
 }
@@ -65,4 +65,26 @@ fn a_failed_attempt_uses_up_a_retry() {
     assert_eq!(end(&text, "!1 A.failed@1"), "5");
     assert!(end(&text, "!2 A.failed@1").contains("incident"));
     assert_eq!(end(&text, "!2 A.failed@1 A@3 B@3"), "3");
+}
+
+#[test]
+fn a_bad_task_that_is_not_followed_spoils_the_run_for_good() {
+    let text = single(
+        "",
+        &format!("<userTask id='X' p:bad='yes'/>{}", elements("message?:b@A", "A")),
+        "s A, b X",
+    );
+    assert!(end(&text, "b@0 X@1 A@1").contains("has reached a bad activity"));
+}
+
+#[test]
+fn a_timer_beside_a_scope_sees_calls_that_were_late() {
+    let paths = "s P A, t L";
+    let handler = "<subProcess id='h' triggeredByEvent='true'><startEvent id='i' isInterrupting='false'>\
+                   <timerEventDefinition><timeDuration>PT50S</timeDuration></timerEventDefinition>\
+                   </startEvent><userTask id='X'/>";
+    let nodes =
+        format!("{}{handler}{}</subProcess>", elements("timer:t@A=PT5S", paths), flows("i X"));
+    let (text, times) = (single("", &nodes, paths), "P=10 A=3 L=100 X=500");
+    assert_eq!([end(&text, times), end(&text, &format!("{times} P@0 t@5"))], ["13", "550"]);
 }

@@ -196,3 +196,46 @@ fn a_retry_repeats_its_whole_transaction() {
     assert_eq!(end(&text, "A=1 B=2 U=10 C=100 !2"), "119");
     assert!(end(&text, "!3").contains("an incident at `A`"));
 }
+
+/// A subprocess `p` that starts at `i`, with more markup at its start.
+fn subprocess(start: &str, words: &str, paths: &str) -> String {
+    let (nodes, flows) = (elements(words, paths), flows(paths));
+    format!("<subProcess id='p'>{start}<startEvent id='i'/>{nodes}{flows}</subProcess>")
+}
+
+#[test]
+fn any_element_or_flow_can_be_bad() {
+    let paths = "s g m p, g t, b A f A, f L";
+    let words = "first:g message:m timer:t=PT1S error:b@p and:f";
+    let text = single("", &(subprocess("", "error:e", "i e") + &elements(words, paths)), paths);
+    for label in ["p", "g-t", "f-L", "L", "f"] {
+        let options = options(|it| (it.bad, it.loop_bound) = (vec![label.into()], Some(1)));
+        let mut limits = Options::default();
+        limits.deadline = Some("1000d".parse().unwrap());
+        let analysis = Analysis::synthesize(&read_with(&text, &options).model, &limits).unwrap();
+        let stipulated =
+            analysis.parameters().iter().map(|it| (it.clone(), Time::from_millis(2_000)));
+        let check = analysis.check(&Query { stipulated: stipulated.collect(), ..Query::default() });
+        assert!(check.unwrap().reason.contains("a bad activity"), "{label}");
+    }
+}
+
+#[test]
+fn tokens_that_are_not_followed_share_the_thread() {
+    let message = sketch(CAMUNDA_7, "message?:b@U job:X job:Y", "s U Y, b X");
+    assert_eq!(end(&message, "U=21 X=10 Y=30"), "61");
+    let three = "<multiInstanceLoopCharacteristics><loopCardinality>3</loopCardinality>\
+                 </multiInstanceLoopCharacteristics>";
+    let inner = subprocess(three, "job:A timer:t@U=PT15S", "i A U, t X");
+    let quick = subprocess(three, "job:A", "i A");
+    assert_eq!(end(&single(CAMUNDA_7, &quick, "s p"), "A=10"), "30");
+    assert!(
+        end(&single(CAMUNDA_7, &inner, "s p"), "A=10 U=1 X=100").parse::<u64>().unwrap() >= 120
+    );
+}
+
+#[test]
+fn a_failed_attempt_counts_a_task_once_for_each_token() {
+    let text = sketch(CAMUNDA_7, "job:A and:f sync:B sync:C sync:Z", "s A f B Z, f C Z");
+    assert_eq!(end(&text, "Z=10 !2"), "69");
+}

@@ -14,7 +14,8 @@ pub const UNFOLLOWED: &str = "(unfollowed)";
 /// In a label, this marks a statement that only leads to something that a run need not report:
 ///
 /// - A `wait 0s` is no timer, and no event outside its block implies that a run has entered that.
-/// - A `within` is no timeout and bounds nothing. It only lets its block be interrupted.
+/// - A `within` is no timeout and bounds nothing. It only lets its block be interrupted: at the start
+///   of its range, or at any moment if that is 0.
 /// - A failure behind an `if` is reported when it happens, so it is still to come.
 pub const GATE: &str = "(gate)";
 

@@ -5,7 +5,7 @@ use std::iter::once;
 use serde::{Deserialize, Serialize};
 
 use super::{NodeId, NodeKind, Program, ROOT};
-use crate::model::{GATE, UNFOLLOWED};
+use crate::model::{GATE, Time, Timer, UNFOLLOWED};
 
 /// A step of a node that an event can name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -121,6 +121,15 @@ impl Program {
 
     pub(in crate::analysis) fn is_gate(&self, id: NodeId) -> bool {
         self.label(id).contains(GATE)
+    }
+
+    /// When a `within` with this limit fires, if it does. A gate has only its first moment, unless
+    /// that is its start.
+    pub(in crate::analysis) fn firing(&self, id: NodeId, limit: Timer) -> Timer {
+        match limit.earliest > Time::ZERO && self.is_gate(id) {
+            true => Timer { latest: limit.earliest.saturating_add(self.rules.lateness), ..limit },
+            false => limit,
+        }
     }
 
     pub(in crate::analysis) fn is_unfollowed(&self, id: NodeId) -> bool {

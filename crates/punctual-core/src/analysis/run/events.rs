@@ -10,7 +10,10 @@ impl Run<'_> {
     pub(in crate::analysis) fn apply(&mut self, report: Report) -> Result<(), Refusal> {
         self.occasion = report.occasion;
         match report.what {
-            ReportKind::Event(step, _) if self.program.is_unfollowed(step.node) => Ok(()),
+            ReportKind::Event(Move { node, .. }, _) if self.program.is_unfollowed(node) => {
+                self.bad = self.bad.or(self.program.node(node).bad.then_some(node));
+                Ok(())
+            }
             ReportKind::Event(step, at) => self.report(step, at),
             ReportKind::Started(id, at) => self.dispatch(id, at, false),
             ReportKind::AboutToStart(id) => {

@@ -246,7 +246,8 @@ impl BoundBuilder<'_> {
         }
         let mut input = Path { end: self.latest_time(now, since, id), ..path.clone() };
         input.tally.may_be_past = self.goal.failures.is_some() && now.run.is_choice(id);
-        let outcomes = self.resume_block(now, body, input);
+        let (outcomes, limit) =
+            (self.resume_block(now, body, input), self.program.firing(id, limit));
         let last =
             since.latest.map(|start| start.saturating_add(limit.latest).max(now.facts.elapsed));
         let up = self.latest_after(now, since, limit.latest, id, StepKind::Timer);

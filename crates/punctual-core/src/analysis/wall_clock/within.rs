@@ -37,7 +37,7 @@ impl BoundBuilder<'_> {
         body: NodeId,
         path: Path,
     ) -> Vec<Path> {
-        let outcomes = self.block(body, path.clone());
+        let (outcomes, limit) = (self.block(body, path.clone()), self.program.firing(id, limit));
         let untouched = path.touched(self.program, &self.program.range(body)).is_empty();
         let (start, probe) =
             (!untouched || path.end != Expr::ZERO).then(|| self.probe(body, &path)).unzip();
@@ -95,8 +95,9 @@ impl BoundBuilder<'_> {
         // Without timers or earlier sends, each outcome can come at any time up to its latest.
         let elastic = !effects.has_timer && path.touched(program, &program.range(body)).is_empty();
         let lengths = self.lengths(&outcomes, expiry.probe.as_deref());
-        let cut_short = self.fired_in(outcomes.iter().filter(|it| it.floor > expiry.last_floor));
-        outcomes.retain(|outcome| outcome.floor <= expiry.last_floor);
+        let is_cut = |it: &Path| !is_gate && it.floor > expiry.last_floor;
+        let cut_short = self.fired_in(outcomes.iter().filter(|it| is_cut(it)));
+        outcomes.retain(|outcome| !is_cut(outcome));
         for outcome in outcomes.iter_mut().filter(|it| it.exit != Exit::Bad && !is_gate) {
             outcome.end = self.graph.min(outcome.end, expiry.cut);
         }
@@ -118,7 +119,7 @@ impl BoundBuilder<'_> {
                 effects.undo(&mut path, id);
                 path.guard = self.graph.and(path.guard, guard);
                 path.end = match expiry.is_punctual {
-                    _ if is_gate => longest,
+                    _ if is_gate && limit.earliest == Time::ZERO => longest,
                     true => expiry.limit,
                     false => self.graph.min(expiry.limit, longest),
                 };

@@ -14,7 +14,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Edge, Graph, Node, To, When};
 use crate::formats::bounds::{ENDLESS_HELP, FOREVER};
-use crate::formats::writer::{Origin, Writer, equals};
+use crate::formats::writer::{Form, Origin, Writer, equals};
 use crate::model::limits::NESTING;
 use crate::model::problem::quote;
 use crate::model::{Activity, Block, Problem, Timer, deeper};
@@ -86,7 +86,7 @@ impl<'t> Loop<'t> {
     ///
     /// That is so if the loop has a *test*: a way out, before something that takes time. An error
     /// is a test only in a loop that has no other way out.
-    fn cut(&self) -> (Vec<bool>, bool) {
+    fn cut(&self, form: Form) -> (Vec<bool>, bool) {
         let nodes = &self.body.nodes;
         let (components, component_of) = components(nodes, |node| node != HEAD);
         let is_exit = |edge: &&Edge| matches!(edge.to, To::Node(next) if next >= self.members);
@@ -100,6 +100,10 @@ impl<'t> Loop<'t> {
             let [time, exit, test] = later.fold([false; 3], |so_far, next| {
                 std::array::from_fn(|fact| so_far[fact] || ahead[component_of[next]][fact])
             });
+            // An inner loop can take time after its own way out. Stored state ids keep state
+            // machines from counting that.
+            let loops = form == Form::Sole && members().count() > 1;
+            let time = time || (loops && members().any(|node| node.takes_time));
             let exits = || members().flat_map(|node| &node.edges).filter(is_exit);
             ahead[index] = [
                 time || members().any(|node| node.takes_time),
@@ -123,7 +127,7 @@ impl<'t> Loop<'t> {
         writer: &mut Writer<'t>,
     ) -> Result<(), Problem> {
         let origin = self.body.nodes[HEAD].origin;
-        let (is_before, has_test) = self.cut();
+        let (is_before, has_test) = self.cut(writer.form);
         let passes = writer.draft.loop_bound(writer.options, origin.name, origin.span, "passes");
         // A run that comes in at the side gets its first, partial pass for free.
         let spare = u64::from(has_test) + u64::from(is_before[1..self.entries].contains(&true));

@@ -74,7 +74,7 @@ impl<'t> Lowering<'t> {
             block = self.interruptible(event, block, fault)?;
         }
         for (&event, fault) in beside {
-            block = self.also_at_any_moment(event, block, fault);
+            block = self.also_when(event, block, fault);
         }
         if self.element(id).repetition.is_none() {
             block.extend(self.completed(id));
@@ -125,7 +125,6 @@ impl<'t> Lowering<'t> {
             && !repetition.may_stop
             && !(self.has_faults()
                 && (repetition.job_before.is_some() || repetition.job_after.is_some()))
-            && self.catchers_of_task(id).is_empty()
             && self.handler_of(id).is_none()
             && !element.is_bad
             && !self.writer.options.bad.contains(&element.id);
@@ -139,6 +138,8 @@ impl<'t> Lowering<'t> {
         let completed = replace(&mut self.copied, others);
         let mut block = Block::from_iter(completed.into_iter().flat_map(|it| self.completed(it)));
         let work = self.work_of(&body, false);
+        let others = self.times(origin, count - 1, work);
+        self.hold_up_timers(&mut body, &others, &others)?;
         let copies = if is_plain {
             self.writer.plain(origin, Activity::Copies { count, body })
         } else {
@@ -146,9 +147,12 @@ impl<'t> Lowering<'t> {
             body.extend(self.never(origin, "", Block::new()));
             self.own(id, Activity::Copies { count, body }, Some(""))
         };
-        let others = self.times(origin, count - 1, work);
         let delay = self.open(origin, "others", others);
         block.extend(self.delayed(origin, vec![copies], delay));
+        // An error counts as that of the last instance.
+        if !matches!(element.call(), None | Some(Call::Receives)) {
+            block.extend(self.task_errors(id));
+        }
         Ok(block)
     }
 
@@ -164,7 +168,7 @@ impl<'t> Lowering<'t> {
             (_, Some(Call::Receives)) => vec![self.own(id, self.message(id), Some(done))],
             (_, Some(call)) => {
                 let mut block = self.call(id, call, done)?;
-                block.extend(self.task_errors(id));
+                block.extend(if is_last { Block::new() } else { self.task_errors(id) });
                 block
             }
             (&(Kind::Subprocess(inner) | Kind::CallActivity(inner)), _) => {
@@ -177,7 +181,8 @@ impl<'t> Lowering<'t> {
                     same => same.clone(),
                 };
                 let outer = replace(&mut self.caller, caller);
-                let mut block = deeper(|| self.scope(inner, origin, Some(id), None))?;
+                let mut block = Block::from_iter(self.entered(id));
+                block.extend(deeper(|| self.scope(inner, origin, Some(id), None))?);
                 self.caller = outer;
                 block.push(self.own(id, Activity::Empty, Some("the subprocess has ended")));
                 block

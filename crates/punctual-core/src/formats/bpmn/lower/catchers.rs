@@ -10,17 +10,24 @@ pub(super) struct Catcher<'t> {
     trigger: &'t Trigger,
     /// The fault that leads to it.
     pub(super) fault: String,
+    is_doubtful: bool,
 }
 
 impl<'t> Catcher<'t> {
     pub(super) fn all(event: &'t Element, fault: &str) -> Vec<Self> {
-        let catcher = |trigger| Self { event, trigger, fault: fault.to_owned() };
+        let catcher =
+            |trigger| Self { event, trigger, fault: fault.to_owned(), is_doubtful: false };
         event.triggers().iter().map(catcher).collect()
+    }
+
+    /// The same catcher, where an engine may pass it by.
+    pub(super) fn doubtful(&self) -> Self {
+        Self { is_doubtful: true, ..self.clone() }
     }
 
     /// Whether it surely takes what is thrown, or only perhaps; and whether it takes just anything.
     fn takes(&self, thrown: &Trigger) -> Option<(bool, bool)> {
-        match (self.trigger, thrown) {
+        let takes = match (self.trigger, thrown) {
             (Trigger::Cancel, Trigger::Cancel) => Some((true, false)),
             (Trigger::Error(own), Trigger::Error(code))
             | (Trigger::Escalation(own), Trigger::Escalation(code)) => match (own, code) {
@@ -29,7 +36,8 @@ impl<'t> Catcher<'t> {
                 _ => Some((false, false)),
             },
             _ => None,
-        }
+        };
+        takes.map(|(is_sure, takes_any)| (is_sure && !self.is_doubtful, takes_any))
     }
 }
 

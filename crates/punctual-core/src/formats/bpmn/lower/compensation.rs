@@ -1,14 +1,17 @@
 //! Compensation. Engines differ in its order, so the handlers of all activities that have
 //! completed count, one after another.
 
+use indexmap::IndexMap;
+
 use super::{Lowered, Lowering};
-use crate::formats::bpmn::process::{Call, ElementId, Kind, ScopeId, Trigger};
-use crate::formats::writer::{Origin, equals};
-use crate::model::{Activity, Block, deeper};
+use crate::formats::bpmn::process::{ElementId, Kind, ScopeId, Trigger};
+use crate::formats::writer::equals;
+use crate::model::problem::quote;
+use crate::model::{Activity, Block, Problem, deeper};
 
 impl<'t> Lowering<'t> {
     /// The handlers that a throw event runs: that of `activity`, or of all in its scope.
-    pub(super) fn compensate(&mut self, origin: Origin, activity: Option<ElementId>) -> Lowered {
+    pub(super) fn compensate(&mut self, throw: ElementId, activity: Option<ElementId>) -> Lowered {
         // A throw in an event subprocess is for the scope around that too.
         let is_handler = |owner: Option<ElementId>| {
             owner.is_some_and(|it| matches!(self.element(it).kind, Kind::EventSubprocess(_)))
@@ -20,8 +23,10 @@ impl<'t> Lowering<'t> {
         activities.retain(|&it| activity.is_none_or(|only| only == it));
         // A token that a run does not follow may come after any that it does.
         let is_known = self.is_followed;
+        self.compensations.push((throw, self.frames.len()));
         let block = self.unfollowed(|this| this.undo(&activities, is_known))?;
-        Ok(self.open(origin, "compensation", block))
+        self.compensations.pop();
+        Ok(self.open(self.origin(throw), "compensation", block))
     }
 
     /// Notes that an activity has completed, if it has a handler.
@@ -44,11 +49,45 @@ impl<'t> Lowering<'t> {
         }
     }
 
-    /// The activity that compensates this one.
-    pub(super) fn handler_of(&self, id: ElementId) -> Option<ElementId> {
-        let mut triggers =
-            self.element(id).boundaries.iter().flat_map(|&it| self.element(it).triggers());
-        triggers.find_map(|it| if let Trigger::Compensate(handler) = it { *handler } else { None })
+    /// The boundary event that compensates an activity, and the activity that it runs.
+    pub(super) fn handler_of(&self, id: ElementId) -> Option<(ElementId, ElementId)> {
+        self.element(id).boundaries.iter().find_map(|&event| {
+            self.element(event).triggers().iter().find_map(|it| match *it {
+                Trigger::Compensate(handler) => Some((event, handler?)),
+                _ => None,
+            })
+        })
+    }
+
+    /// The start event of an event subprocess that compensates its scope.
+    pub(super) fn compensation_start(&self, id: ElementId) -> Option<ElementId> {
+        let Kind::EventSubprocess(inner) = self.element(id).kind else { return None };
+        let compensates = |it: &Trigger| matches!(it, Trigger::Compensate(_));
+        let mut starts = self.start_events(inner).into_iter();
+        starts.find(|&it| self.element(it).triggers().iter().any(compensates))
+    }
+
+    /// How often an activity can complete in one run of its scope.
+    pub(super) fn completions_of(&mut self, id: ElementId) -> u64 {
+        let (element, origin) = (self.element(id), self.origin(id));
+        let count = element.repetition.as_ref().map_or(1, |it| self.count(id, it));
+        let starts = match element.kind {
+            Kind::EventSubprocess(inner) if self.compensation_start(id).is_none() => {
+                self.start_events(inner)
+            }
+            _ => Vec::new(),
+        };
+        let recurs = starts.into_iter().any(|it| {
+            !self.element(it).interrupts() && self.schedule(it).is_none_or(|it| it.1 != Some(1))
+        });
+        let is_cyclic = self.survey.cycle[id].is_some();
+        if !(is_cyclic || recurs || self.crowded.contains(&id)) {
+            return count;
+        }
+        let (draft, name) = (&mut self.writer.draft, origin.dot("completions"));
+        let passes = draft.loop_bound(self.writer.options, &name, origin.span, "passes");
+        // The last pass of a cycle may be a partial one.
+        count.saturating_mul(passes.saturating_add(is_cyclic.into()))
     }
 
     fn undo(&mut self, activities: &[ElementId], is_known: bool) -> Lowered {
@@ -62,10 +101,23 @@ impl<'t> Lowering<'t> {
             }
             self.compensating.push(id);
             let mut body = match (self.handler_of(id), &element.kind) {
-                (Some(handler), _) => {
-                    let mut step = self.writer.step(self.origin(handler), "step");
-                    step.extend(deeper(|| self.interrupted(handler))?);
-                    step
+                (Some((_, handler)), _) if !self.live_boundaries(handler).is_empty() => {
+                    let handler = self.origin(handler);
+                    let message = format!(
+                        "the compensation handler {} has a boundary event",
+                        quote(handler.name)
+                    );
+                    let help =
+                        "make the handler a subprocess, and put the task with its event inside";
+                    return Err(Problem::new(message).at(handler.span, "").help(help));
+                }
+                (Some((event, handler)), _) => {
+                    let mut block = vec![self.own(event, Activity::Empty, None)];
+                    block.extend(deeper(|| self.run(handler, &IndexMap::new()))?);
+                    block
+                }
+                (None, &Kind::EventSubprocess(inner)) if self.compensation_start(id).is_none() => {
+                    deeper(|| self.undo_scope(id, inner, is_known))?
                 }
                 (None, &(Kind::Subprocess(inner) | Kind::CallActivity(inner))) => {
                     deeper(|| self.undo_scope(id, inner, is_known))?
@@ -76,13 +128,7 @@ impl<'t> Lowering<'t> {
             if body.is_empty() {
                 continue;
             }
-            let mut count = element.repetition.as_ref().map_or(1, |it| self.count(id, it));
-            if self.survey.cycle[id].is_some() {
-                let (draft, name) = (&mut self.writer.draft, origin.dot("completions"));
-                let passes = draft.loop_bound(self.writer.options, &name, origin.span, "passes");
-                // The last pass of a cycle may be a partial one.
-                count = count.saturating_mul(passes.saturating_add(1));
-            }
+            let count = self.completions_of(id);
             body = vec![self.writer.plain(origin, Activity::Repeat { count, up_to: true, body })];
             if is_known && self.handler_of(id).is_some() {
                 let arm = (String::new(), equals(&self.completion(id), 1), body);
@@ -96,37 +142,13 @@ impl<'t> Lowering<'t> {
     /// Compensates a subprocess by its event subprocess for that, or else by its activities.
     fn undo_scope(&mut self, owner: ElementId, scope: ScopeId, is_known: bool) -> Lowered {
         let elements = &self.file.scopes[scope].elements;
-        let compensates = |it: &Trigger| matches!(it, Trigger::Compensate(_));
-        let handler = elements.iter().find_map(|&id| {
-            let Kind::EventSubprocess(inner) = self.element(id).kind else { return None };
-            let mut starts = self.start_events(inner).into_iter();
-            Some((
-                id,
-                inner,
-                starts.find(|&it| self.element(it).triggers().iter().any(compensates))?,
-            ))
-        });
+        let handler = (self.survey.handlers[scope].iter())
+            .find_map(|&id| Some((id, self.element(id).inner()?, self.compensation_start(id)?)));
         let Some((id, inner, start)) = handler else {
             return self.undo(&Vec::from_iter(elements.iter().rev().copied()), is_known);
         };
         self.in_frame(scope, self.origin(owner), Some(owner), |this| {
             this.scope(inner, this.origin(id), Some(id), Some(start))
         })
-    }
-
-    /// The synchronous handlers anywhere in a scope, for the transaction that compensates it.
-    pub(super) fn compensating_calls(&self, scope: ScopeId) -> Vec<(ElementId, u64)> {
-        let (mut calls, mut open) = (Vec::new(), vec![scope]);
-        let mut seen = rustc_hash::FxHashSet::default();
-        while let Some(scope) = open.pop() {
-            for &id in &self.file.scopes[scope].elements {
-                open.extend(self.element(id).inner().filter(|&it| seen.insert(it)));
-                let is_synchronous = |it: &ElementId| {
-                    matches!(self.element(*it).call(), Some(Call::Synchronous | Call::Either))
-                };
-                calls.extend(self.handler_of(id).filter(is_synchronous).map(|it| (it, 1)));
-            }
-        }
-        calls
     }
 }

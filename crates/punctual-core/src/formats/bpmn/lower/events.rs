@@ -77,6 +77,12 @@ impl<'t> Lowering<'t> {
             let mut fired = vec![self.writer.throw(origin, fault)];
             // Work on the thread goes on past the timer, and so does all while the timer's job fails.
             let work = if limit == ANY_MOMENT { Block::new() } else { self.work_of(&body, false) };
+            if !work.is_empty() {
+                self.writer.assume(
+                    "A synchronous task under a timer keeps its response time. If a check finds one \
+                     overdue, it still counts on the timer, which cannot interrupt that task.",
+                );
+            }
             let mut stall = self.delay(origin, work);
             stall.extend(self.failed_attempts(
                 event,
@@ -139,6 +145,12 @@ impl<'t> Lowering<'t> {
             let timers = triggers.iter().filter(|it| !is_message(it));
             for trigger in triggers.iter().find(|it| is_message(it)).into_iter().chain(timers) {
                 let mut body = vec![self.own(event, Activity::Empty, Some(FIRED))];
+                let flows = self.element(id).outgoing.iter().filter(|it| it.target == event);
+                body.extend(flows.map(|it| self.flow_passed(it)));
+                if matches!(element.kind, Kind::Catch { needs_all: true, .. }) {
+                    let others = self.unfollowed(|this| this.catch(event))?;
+                    body.extend(self.open(origin, "others", others));
+                }
                 let (job, rivals) =
                     (element.timer_job.as_ref(), faults.values().filter(|it| *it != fault));
                 let rivals =
@@ -222,13 +234,13 @@ impl<'t> Lowering<'t> {
         for result in results {
             match *result {
                 Trigger::Message | Trigger::Timer(_) => continue,
-                Trigger::Compensate(activity) => block.extend(self.compensate(origin, activity)?),
+                Trigger::Compensate(activity) => block.extend(self.compensate(id, activity)?),
                 Trigger::Terminate { all } => {
                     block.extend(
                         self.end_scope(origin, if all { 0 } else { self.frames.len() - 1 }),
                     );
                 }
-                Trigger::Cancel => block.extend(self.compensate(origin, None)?),
+                Trigger::Cancel => block.extend(self.compensate(id, None)?),
                 _ => {}
             }
             let (catchers, is_sure) = self.catchers_of(result);

@@ -21,6 +21,7 @@ mod scope;
 mod strands;
 mod survey;
 mod thread;
+mod transaction;
 mod unfollowed;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -53,6 +54,8 @@ struct Lowering<'t> {
     is_followed: bool,
     /// Whether that is a part of its scope, and not all of it.
     is_in_tail: bool,
+    /// Whether it is only one token of several that a run follows, so that no join needs the others.
+    is_watching: bool,
     /// Whether an interrupting timer lies around it.
     is_timed: bool,
     /// The call activity that tells it from other runs of the same process.
@@ -72,6 +75,16 @@ struct Lowering<'t> {
     copied: FxHashSet<ElementId>,
     /// The activities whose compensation is being written.
     compensating: Vec<ElementId>,
+    /// The same for the search of a transaction.
+    walked: Vec<ElementId>,
+    /// The events that throw those compensations, each with the number of frames around it.
+    compensations: Vec<(ElementId, usize)>,
+    /// The elements that several tokens can pass.
+    crowded: FxHashSet<ElementId>,
+    /// The faults by which a token that strays ends its scope.
+    strayed: FxHashSet<String>,
+    /// The elements with a job, by the start of their span.
+    with_job: FxHashSet<usize>,
 }
 
 /// Adds the process to a draft that has what the reader has found.
@@ -99,6 +112,7 @@ pub(super) fn lower(
         catchers: Vec::new(),
         is_followed: true,
         is_in_tail: false,
+        is_watching: false,
         is_timed: false,
         caller: None,
         seen: FxHashMap::default(),
@@ -109,6 +123,11 @@ pub(super) fn lower(
         completions: FxHashMap::default(),
         copied: FxHashSet::default(),
         compensating: Vec::new(),
+        walked: Vec::new(),
+        compensations: Vec::new(),
+        crowded: FxHashSet::default(),
+        strayed: FxHashSet::default(),
+        with_job: file.elements.iter().filter(|it| it.has_job()).map(|it| it.span.start).collect(),
     };
     let origin = Origin { name: &file.name, span: file.span };
     let mut body = lowering.scope(file.root, origin, None, None)?;
@@ -177,6 +196,24 @@ impl<'t> Lowering<'t> {
     fn own(&mut self, id: ElementId, activity: Activity, meaning: Option<&str>) -> Statement {
         let mut statement = self.named(self.origin(id), activity, meaning);
         statement.bad |= self.element(id).is_bad && statement.activity.can_be_bad();
+        statement
+    }
+
+    /// Marks the start of a scope that no run may enter. Its own statement stands at its end.
+    fn entered(&mut self, id: ElementId) -> Option<Statement> {
+        let element = self.element(id);
+        (element.is_bad || self.writer.options.bad.contains(&element.id)).then(|| {
+            let mut statement = self.writer.part(self.origin(id), "entered", Activity::Empty);
+            statement.bad = true;
+            statement
+        })
+    }
+
+    /// A flow whose event comes too early or too often to be followed.
+    fn flow_passed(&mut self, flow: &'t Flow) -> Statement {
+        let was_followed = std::mem::replace(&mut self.is_followed, false);
+        let statement = self.flow_taken(flow, false);
+        self.is_followed = was_followed;
         statement
     }
 
@@ -250,7 +287,9 @@ impl<'t> Lowering<'t> {
             for (origin, activity) in [(origin, activity)].into_iter().chain(flows) {
                 if !self.writer.written.contains(origin.name) {
                     let is_copied = self.seen.get(origin.name) == Some(&false);
-                    blocks[usize::from(is_copied)].push(self.writer.state(origin, activity));
+                    let mut statement = self.writer.state(origin, activity);
+                    statement.bad = element.is_bad && origin.name == element.id;
+                    blocks[usize::from(is_copied)].push(statement);
                 }
             }
         }

@@ -73,6 +73,8 @@ pub(super) enum Way<'t> {
     Event(ElementId),
     /// As `Event`, but only one of the tokens goes this way, and the other one on as before.
     Either(ElementId),
+    /// The event can fire, and its token has a way of its own from a fork before this node.
+    Watch(ElementId),
     /// A token leaves a cycle by this flow, while another may go round again.
     Leak(&'t Flow),
 }
@@ -221,12 +223,10 @@ impl<'t> Lowering<'t> {
                 return Err(self.multiplying(event));
             } else if self.follows_one_token(event) && !self.survey.meets_join[id] {
                 edges.insert(0, net.to(path, Way::Either(event)));
-            } else if let Some(firings) = self.forks_off(event, id) {
-                let fired = match firings {
-                    1 => net.to(path, Way::Plain),
-                    _ => net.via(Op::Tail, path, Vec::new()),
-                };
-                let fired = Edge { way: Way::Event(event), ..fired };
+            } else if self.forks_off(event, id) {
+                let watch = Edge { to: Target::Skip, way: Way::Watch(event) };
+                edges.splice(0..0, self.is_followed.then_some(watch));
+                let fired = net.to(path, Way::Event(event));
                 beside.push(net.via(Op::Timer(id), path, vec![fired, END]));
             } else {
                 edges.insert(0, Edge { to: Target::Skip, way: Way::Either(event) });
@@ -240,7 +240,8 @@ impl<'t> Lowering<'t> {
             Kind::Gateway(kind @ (Gateway::Parallel | Gateway::Inclusive))
                 if element.incoming > 1 =>
             {
-                let needed = (kind == Gateway::Parallel).then_some(element.incoming);
+                let needed =
+                    (kind == Gateway::Parallel && !self.is_watching).then_some(element.incoming);
                 (Op::Join(needed), vec![net.via(Op::Run, port, edges)])
             }
             _ => (Op::Run, edges),

@@ -2,6 +2,8 @@
 
 use std::mem::{replace, take};
 
+use indexmap::IndexSet;
+
 use super::catchers::Catcher;
 use super::events::ANY_MOMENT;
 use super::net::Port;
@@ -11,7 +13,7 @@ use crate::formats::bounds::FOREVER;
 use crate::formats::bpmn::process::{ElementId, Kind, ScopeId, Trigger};
 use crate::formats::writer::Origin;
 use crate::model::problem::quote;
-use crate::model::{Activity, Block, Timer};
+use crate::model::{Activity, Block, Condition, Timer};
 
 /// A scope that is being lowered.
 pub(super) struct Frame {
@@ -21,7 +23,9 @@ pub(super) struct Frame {
     /// The fault that ends it at once, and whether anything throws that.
     pub(super) end: (String, bool),
     /// Where tokens that a run does not follow can start, each with the activity that it is beside.
-    pub(super) strays: Vec<(Port, Option<ElementId>)>,
+    pub(super) strays: IndexSet<(Port, Option<ElementId>)>,
+    /// The fault by which such a token ends the main flow.
+    pub(super) strayed: String,
 }
 
 /// An event subprocess, by one of its start events.
@@ -61,7 +65,8 @@ impl<'t> Lowering<'t> {
         part: impl FnOnce(&mut Self) -> Lowered,
     ) -> Lowered {
         let end = (self.writer.fault(origin, "ended"), false);
-        self.frames.push(Frame { scope, owner, end, strays: Vec::new() });
+        let strayed = self.writer.fault(origin, "strayed");
+        self.frames.push(Frame { scope, owner, end, strays: IndexSet::new(), strayed });
         let was_in_tail = replace(&mut self.is_in_tail, false);
         let body = part(self)?;
         self.is_in_tail = was_in_tail;
@@ -88,22 +93,39 @@ impl<'t> Lowering<'t> {
         self.is_timed |= interrupting.iter().any(|it| self.element(it.start).is_timer());
         let (own, others) = faults.split_at(interrupting.len());
         let layers = Vec::from_iter(beside.into_iter().zip(others.iter().map(|it| &*it.1)));
-        let mut body = self.layers(scope, origin, start, &layers)?;
+        let mut body = self.layers(scope, origin, start, &layers, true)?;
         self.is_timed = was_timed;
         self.catchers.pop();
 
         let mut handlers = Vec::new();
         for (handler, (_, fault)) in interrupting.into_iter().zip(own) {
             body = self.interruptible(handler.start, body, fault)?;
-            handlers.push((fault.clone(), self.handler(handler)?));
+            let (place, mut arms) = (self.origin(handler.start), Vec::new());
+            // Only Camunda lets a timer strike when nothing but other handlers is running.
+            let may_lapse = matches!(self.file.engine, Engine::Standard | Engine::Flowable)
+                && self.element(handler.start).is_timer();
+            for &(other, _) in layers.iter().filter(|_| may_lapse) {
+                let rest = self.unfollowed(|this| this.handler(other))?;
+                let test = Condition::Unknown(format!(
+                    "only {} is running",
+                    self.origin(other.subprocess).name
+                ));
+                arms.push((
+                    String::new(),
+                    self.writer.reading(test),
+                    self.open(place, "rest", rest),
+                ));
+            }
+            let own = self.handler(handler)?;
+            handlers.push((fault.clone(), self.writer.cases(place, arms, own)));
         }
         Ok(self.writer.catching(origin, body, handlers))
     }
 
     fn handlers(&self, scope: ScopeId) -> Vec<Handler> {
         let mut handlers = Vec::new();
-        for &subprocess in &self.file.scopes[scope].elements {
-            if let Kind::EventSubprocess(inner) = self.element(subprocess).kind {
+        for &subprocess in &self.survey.handlers[scope] {
+            if let Some(inner) = self.element(subprocess).inner() {
                 let is_triggered = |start: &ElementId| {
                     let triggers = self.element(*start).triggers();
                     triggers.iter().any(|it| !matches!(it, Trigger::Compensate(_)))
@@ -146,6 +168,7 @@ impl<'t> Lowering<'t> {
         let inner = self.element(subprocess).inner().unwrap_or_default();
         let origin = self.origin(subprocess);
         let mut block = self.writer.step(origin, "step");
+        block.extend(self.entered(subprocess));
         block.extend(self.scope(inner, origin, Some(subprocess), Some(start))?);
         block.push(self.own(subprocess, Activity::Empty, Some("the event subprocess has ended")));
         Ok(block)
@@ -161,8 +184,9 @@ impl<'t> Lowering<'t> {
         let ports = |all: Vec<ElementId>| Vec::from_iter(all.into_iter().map(Port::Before));
         let starts = ports(start.map_or_else(|| self.start_events(scope), |it| vec![it]));
         let main = self.tokens(&starts, &ports(self.sources(scope)))?;
-        let mut branches = vec![(origin, Vec::new(), main)];
-        let strays = self.frames.last_mut().map(|it| take(&mut it.strays)).unwrap_or_default();
+        let Some(frame) = self.frames.last_mut() else { return Ok(main) };
+        let (strays, fault, mut sides) =
+            (take(&mut frame.strays), frame.strayed.clone(), Vec::new());
         for (port, activity) in strays {
             let event = port.element();
             let path = self.tail(port)?;
@@ -171,11 +195,12 @@ impl<'t> Lowering<'t> {
                     let length = self.unfollowed(|this| this.interrupted(activity))?;
                     self.after_first_firing(event, length, path)
                 }
-                None => self.aside(self.origin(event), path),
+                None => path,
             };
-            branches.push((self.origin(event), Vec::new(), watch));
+            sides.push((self.origin(event), watch));
         }
-        self.parallel(origin, branches)
+        self.frames.last_mut().into_iter().for_each(|it| it.strays.clear());
+        self.with_strays(origin, main, sides, &fault)
     }
 
     /// The main flow, with these handlers beside it, which do not interrupt. Each comes with a fault.
@@ -185,48 +210,63 @@ impl<'t> Lowering<'t> {
         origin: Origin<'t>,
         start: Option<ElementId>,
         layers: &[(Handler, &str)],
+        is_outermost: bool,
     ) -> Lowered {
         let Some((&(handler, fault), inner)) = layers.split_last() else {
             return self.main_flow(scope, origin, start);
         };
         let (event, place) = (handler.start, self.origin(handler.start));
         self.writer.spend(layers.len(), place)?;
-        let rest =
-            |this: &mut Self| crate::model::deeper(|| this.layers(scope, origin, start, inner));
+        let rest = |this: &mut Self| {
+            crate::model::deeper(|| this.layers(scope, origin, start, inner, false))
+        };
         let mut main = rest(self)?;
-        // The catchers of a scope are not those of its handlers.
+        // Engines differ in whether the catchers of a scope are those of its handlers too.
         let run = |this: &mut Self| {
-            let own = this.catchers.pop();
+            let own = this.catchers.pop().unwrap_or_default();
+            let interrupting = own.iter().filter(|it| it.event.interrupts());
+            this.catchers.push(interrupting.map(Catcher::doubtful).collect());
             let block = this.handler(handler);
-            this.catchers.extend(own);
+            this.catchers.pop();
+            this.catchers.push(own);
             block
         };
+        let strayed = self.writer.fault(place, "strayed");
         let copy = |this: &mut Self| {
             let block = this.unfollowed(run)?;
-            let block = this.among_instances(event, block);
+            let block = this.among_instances(event, block)?;
             Ok(this.open(place, "instances", block))
         };
+        if self.is_followed || self.schedule(event).is_none_or(|it| it.1 != Some(1)) {
+            main = self.also_when(event, main, fault);
+            let last = copy(self)?;
+            let last = self.ending_last(place, last, &strayed);
+            main = self.writer.catching(place, main, [(fault.to_owned(), last)]);
+        }
         let side = match self.schedule(event) {
             Some((timer, Some(1))) => {
                 let (length, then) = (self.unfollowed(rest)?, run(self)?);
                 self.beside(event, timer, length, then)
             }
             schedule => {
-                main = self.also_at_any_moment(event, main, fault);
-                let mut last = copy(self)?;
-                last.extend(self.end_scope(place, self.frames.len() - 1));
-                main = self.writer.catching(place, main, [(fault.to_owned(), last)]);
                 let mut side = copy(self)?;
                 if let Some((timer, firings)) = schedule {
-                    // Each instance can keep the scope running until the next one starts.
-                    let later = firings
-                        .map_or(FOREVER, |it| timer.latest.saturating_mul(it.saturating_sub(2)));
+                    // Each instance can keep the scope running until the next one starts, and so
+                    // can the handler of a later timer.
+                    let spent = if is_outermost { 2 } else { 1 };
+                    let later = firings.map_or(FOREVER, |it| {
+                        timer.latest.saturating_mul(it.saturating_sub(spent))
+                    });
                     let pause = Activity::Wait(Timer { latest: later.min(FOREVER), ..ANY_MOMENT });
                     let mut chain = vec![self.writer.part(place, "later", pause)];
                     chain.extend(copy(self)?);
                     let chain = self.open(place, "overlap", chain);
-                    side = self.writer.within(place, "next", timer, side, chain);
-                    side = self.open(place, "cycle", side);
+                    side = if is_outermost {
+                        let next = self.writer.within(place, "next", timer, side, chain);
+                        self.open(place, "cycle", next)
+                    } else {
+                        chain
+                    };
                     let length = self.unfollowed(rest)?;
                     side = self.after_first_firing(event, length, side);
                 } else {
@@ -234,11 +274,10 @@ impl<'t> Lowering<'t> {
                         "Nothing starts {} once the main flow of its scope has ended.",
                         quote(&self.element(handler.subprocess).id)
                     ));
-                    side = self.aside(place, side);
                 }
                 side
             }
         };
-        self.parallel(origin, vec![(origin, Vec::new(), main), (place, Vec::new(), side)])
+        self.with_strays(origin, main, vec![(place, side)], &strayed)
     }
 }

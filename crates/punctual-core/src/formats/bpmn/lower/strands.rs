@@ -45,6 +45,7 @@ impl<'t> Lowering<'t> {
                 let (mut net, first) = this.net(starts, others, &shared)?;
                 let plan = this.plan_scope(&mut net, first)?;
                 if !this.find_shared(&net, &plan, &mut shared) {
+                    this.crowded.extend(shared);
                     return this.write_plan(&net, &plan, false);
                 }
             }
@@ -180,7 +181,7 @@ impl<'t> Lowering<'t> {
         let (element, origin) = (port.element(), self.origin(port.element()));
         let mut faults = IndexMap::new();
         for edge in edges {
-            if let Way::Event(event) | Way::Either(event) = edge.way {
+            if let Way::Event(event) | Way::Either(event) | Way::Watch(event) = edge.way {
                 faults.insert(event, self.writer.fault(self.origin(event), "fired"));
             }
         }
@@ -203,16 +204,17 @@ impl<'t> Lowering<'t> {
                 Way::Either(event)
                     if edge.to == Target::Skip && thrown.contains(&faults[&event]) =>
                 {
-                    let way = self.stray(Port::Before(event), Some(element))?;
-                    if self.survey.cycle[element].is_some() && self.element(event).is_timer() {
-                        delay.extend(self.work_of(&way, false));
-                    }
+                    let (way, work) = self.stray(Port::Before(event), Some(element))?;
+                    // Beside the scope, its work counts only once.
+                    delay.extend(work.into_iter().filter(|_| self.survey.cycle[element].is_some()));
                     (When::Fault(faults[&event].clone()), way)
                 }
                 Way::Either(event) => (When::Fault(faults[&event].clone()), Block::new()),
+                Way::Watch(event) => (When::Fault(faults[&event].clone()), self.watched(event)?),
                 Way::Leak(flow) => {
-                    let way = self.stray(Port::Before(flow.target), None)?;
-                    delay.extend(self.work_of(&way, false));
+                    let (mut way, work) = self.stray(Port::Before(flow.target), None)?;
+                    way.insert(0, self.flow_passed(flow));
+                    delay.extend(work);
                     let test = Condition::Unknown(format!("the token on {} ends last", flow.id));
                     (When::Test(String::new(), self.writer.reading(test)), way)
                 }

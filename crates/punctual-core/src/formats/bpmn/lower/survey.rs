@@ -28,6 +28,9 @@ pub(super) struct Survey {
     pub(super) callers: Vec<usize>,
     /// Whether the process itself never has more than one token.
     pub(super) has_one_token: bool,
+    /// By scope, its event subprocesses, and the scope around it if it is one itself.
+    pub(super) handlers: Vec<Vec<ElementId>>,
+    pub(super) host: Vec<Option<ScopeId>>,
     scopes: Vec<Option<Contents>>,
 }
 
@@ -60,12 +63,14 @@ impl Element {
     }
 
     pub(super) fn interrupts(&self) -> bool {
-        let always = |it: &Trigger| matches!(it, Trigger::Error(_) | Trigger::Cancel);
-        self.triggers().iter().any(always)
-            || matches!(
-                self.kind,
-                Kind::Start { interrupts: true, .. } | Kind::Boundary { interrupts: true, .. }
-            )
+        matches!(
+            self.kind,
+            Kind::Start { interrupts: true, .. } | Kind::Boundary { interrupts: true, .. }
+        )
+    }
+
+    pub(super) fn has_job(&self) -> bool {
+        self.job_before.is_some() || self.job_after.is_some() || self.own_job().is_some()
     }
 
     pub(super) fn is_timer(&self) -> bool {
@@ -112,8 +117,18 @@ impl Survey {
             meets_join: vec![false; count],
             meets_thread: vec![false; count],
             callers: vec![0; file.scopes.len()],
+            handlers: vec![Vec::new(); file.scopes.len()],
+            host: vec![None; file.scopes.len()],
             scopes: vec![None; file.scopes.len()],
         };
+        for (scope, members) in file.scopes.iter().enumerate() {
+            for &id in &members.elements {
+                if let Kind::EventSubprocess(inner) = file.elements[id].kind {
+                    survey.handlers[scope].push(id);
+                    survey.host[inner] = Some(scope);
+                }
+            }
+        }
         for element in &file.elements {
             if let Some(inner) = element.inner() {
                 survey.callers[inner] += 1;
@@ -164,7 +179,7 @@ impl Survey {
         for element in file.scopes[scope].elements.iter().map(|&id| &file.elements[id]) {
             element.inner().into_iter().for_each(|it| deeper(|| self.look_into(file, it)));
             let own = self.contents(element);
-            all.waits |= own.waits || element.job_before.is_some() || element.job_after.is_some();
+            all.waits |= own.waits || element.has_job();
             all.uses_thread |= own.uses_thread;
             all.has_timer |= own.has_timer;
             all.throws |= own.throws;

@@ -79,12 +79,12 @@ impl<'t> Lowering<'t> {
                 Activity::Pick { alarms, .. } => !alarms.is_empty(),
                 other => matches!(other, Activity::Within { .. }),
             };
-            let only_waits = bit(index) == 0 && !statements(block).any(is_timer);
+            let has_job = statements(block).any(|it| self.with_job.contains(&it.span.start));
+            let only_waits = bit(index) == 0 && !has_job && !statements(block).any(is_timer);
             let is_idle = !takes_time(block) && faults(block).is_empty();
-            let is_aside = matches!(&block[..], [only] if self.shadows.contains(&only.label));
-            let others = busy.iter().filter(|&&it| {
-                !is_idle && !is_aside && (before[index] | after[index]) & bit(it) == 0
-            });
+            let others = busy
+                .iter()
+                .filter(|&&it| !is_idle && (before[index] | after[index]) & bit(it) == 0);
             let others = Vec::from_iter(others.map(|&it| &branches[it].2));
             let mut work_of = |only_first| -> Block {
                 others.iter().flat_map(|it| self.work_of(it, only_first)).collect()
@@ -118,7 +118,7 @@ impl<'t> Lowering<'t> {
     /// A block that is held up can outlast a timer that it would otherwise keep. So after the block
     /// of each timer comes the work that can hold it up: `all`, or the `first` if it only waits.
     /// That way ends the run, since the delay after the whole branch counts for what follows.
-    fn hold_up_timers(
+    pub(super) fn hold_up_timers(
         &mut self,
         block: &mut Block,
         all: &Block,
@@ -136,6 +136,7 @@ impl<'t> Lowering<'t> {
             {
                 let is_held = |it: &Statement| {
                     self.is_on_thread(it)
+                        || self.with_job.contains(&it.span.start)
                         || matches!(it.activity, Activity::Wait(it) if it.latest > Time::ZERO)
                 };
                 let work = if statements(body).any(is_held) { all } else { first };
@@ -153,12 +154,13 @@ impl<'t> Lowering<'t> {
     }
 
     /// One instance of what a non-interrupting event starts, and the others that hold it up.
-    pub(super) fn among_instances(&mut self, event: ElementId, block: Block) -> Block {
+    pub(super) fn among_instances(&mut self, event: ElementId, mut block: Block) -> Lowered {
         let (origin, work) = (self.origin(event), self.work_of(&block, false));
-        match self.schedule(event).and_then(|it| it.1) {
+        Ok(match self.schedule(event).and_then(|it| it.1) {
             _ if work.is_empty() => block,
             Some(firings) => {
                 let others = self.times(origin, firings - 1, work);
+                self.hold_up_timers(&mut block, &others, &others)?;
                 let others = self.open(origin, "others", others);
                 self.delayed(origin, block, others)
             }
@@ -170,7 +172,7 @@ impl<'t> Lowering<'t> {
                 ));
                 block
             }
-        }
+        })
     }
 
     /// The block so many times in a row.
@@ -189,7 +191,8 @@ impl<'t> Lowering<'t> {
 
     /// The block, and then the delay, also if a fault ends the block.
     pub(super) fn delayed(&mut self, origin: Origin, mut block: Block, delay: Block) -> Block {
-        let faults = if delay.is_empty() { Vec::new() } else { faults(&block) };
+        let mut faults = if delay.is_empty() { Vec::new() } else { faults(&block) };
+        faults.retain(|it| !self.strayed.contains(it));
         if faults.is_empty() {
             block.extend(delay);
             return block;

@@ -14,8 +14,8 @@ use super::{Lowered, Lowering};
 use crate::formats::bounds::FOREVER;
 use crate::formats::bpmn::process::{ElementId, Kind, Trigger};
 use crate::formats::writer::Origin;
-use crate::model::tree::{for_each_mut, statements};
-use crate::model::{Activity, Block, Branch, Condition, GATE, Statement, Time, Timer};
+use crate::model::tree::for_each_mut;
+use crate::model::{Activity, Block, Condition, GATE, Problem, Time, Timer};
 
 /// The most firings of a timer that are told apart.
 const MAX_FIRINGS: u64 = 12;
@@ -48,11 +48,6 @@ impl<'t> Lowering<'t> {
         block
     }
 
-    /// A token that does not hold up the thread of the others.
-    pub(super) fn aside(&mut self, origin: Origin, block: Block) -> Block {
-        if takes_time(&block) { self.shadow(origin, "aside", block) } else { Block::new() }
-    }
-
     /// All that follows a port.
     pub(super) fn tail(&mut self, port: Port) -> Lowered {
         let was_in_tail = replace(&mut self.is_in_tail, true);
@@ -60,76 +55,106 @@ impl<'t> Lowering<'t> {
         self.is_in_tail = was_in_tail;
         let (element, origin) = (self.element(port.element()), self.origin(port.element()));
         let repeats = matches!(element.kind, Kind::Boundary { .. }) && !element.interrupts();
-        let block = if repeats { self.among_instances(port.element(), block) } else { block };
+        let block = if repeats { self.among_instances(port.element(), block)? } else { block };
         Ok(if takes_time(&block) { self.open(origin, "tokens", block) } else { block })
     }
 
     /// The alternative in which a token that starts at `port`, beside `activity`, ends the scope.
-    pub(super) fn stray(&mut self, port: Port, activity: Option<ElementId>) -> Lowered {
-        let (frame, is_followed) = (self.frames.len() - 1, self.is_followed);
-        self.frames[frame].strays.extend(is_followed.then_some((port, activity)));
-        let mut block = self.tail(port)?;
-        block.extend(self.end_scope(self.origin(port.element()), frame));
-        Ok(block)
-    }
-
-    /// Throws `fault` at any moment at which a non-interrupting event can come, or not at all.
-    pub(super) fn also_at_any_moment(
+    /// With it comes that token's work on the thread.
+    pub(super) fn stray(
         &mut self,
-        event: ElementId,
-        body: Block,
-        fault: &str,
-    ) -> Block {
-        let comes = |it: &Trigger| matches!(it, Trigger::Message | Trigger::Timer(_));
-        if !self.element(event).triggers().iter().any(comes) {
-            return body;
+        port: Port,
+        activity: Option<ElementId>,
+    ) -> Result<(Block, Block), Problem> {
+        let frame = self.frames.len() - 1;
+        if self.is_followed || self.has_thread() {
+            self.frames[frame].strays.insert((port, activity));
         }
-        let (part, earliest) =
-            self.earliest_firing(event).map_or((GATE, Time::ZERO), |it| ("last", it));
+        let block = self.tail(port)?;
+        let (work, fault) = (self.work_of(&block, false), self.frames[frame].strayed.clone());
+        Ok((self.ending_last(self.origin(port.element()), block, &fault), work))
+    }
+
+    /// The open block of a token that strays, as the alternative that `fault` ends.
+    pub(super) fn ending_last(&mut self, origin: Origin, mut block: Block, fault: &str) -> Block {
+        if takes_time(&block) {
+            self.shadows.extend(block.iter().map(|it| it.label.clone()));
+        }
+        self.strayed.insert(fault.to_owned());
+        block.push(self.writer.throw(origin, fault));
+        block
+    }
+
+    /// A main flow whose alternatives end by `fault`, beside the tokens that these stand for.
+    pub(super) fn with_strays(
+        &mut self,
+        origin: Origin<'t>,
+        main: Block,
+        mut sides: Vec<(Origin<'t>, Block)>,
+        fault: &str,
+    ) -> Lowered {
+        sides.retain(|it| takes_time(&it.1));
+        // Such a token can be held up by all the others, of which its alternative knows nothing.
+        let mut work = Block::new();
+        if self.strayed.contains(fault) {
+            let others = sides.iter().map(|it| &it.1).filter(|_| sides.len() > 1);
+            work = others.chain([&main]).flat_map(|it| self.work_of(it, false)).collect();
+        }
+        let branches = [(origin, main)].into_iter().chain(sides);
+        let flow =
+            self.parallel(origin, branches.map(|(origin, it)| (origin, Vec::new(), it)).collect())?;
+        let handler =
+            self.strayed.contains(fault).then(|| (fault.to_owned(), self.delay(origin, work)));
+        Ok(self.writer.catching(origin, flow, handler))
+    }
+
+    /// The alternative for the token of a timer that a run follows too. Only the real activity
+    /// tells whether that can still fire, after calls that were late.
+    pub(super) fn watched(&mut self, event: ElementId) -> Lowered {
+        let was_watching = replace(&mut self.is_watching, true);
+        let block = self.tail(Port::Before(event))?;
+        self.is_watching = was_watching;
+        let fault = self.frames[self.frames.len() - 1].strayed.clone();
+        Ok(self.ending_last(self.origin(event), block, &fault))
+    }
+
+    /// Throws `fault` whenever a non-interrupting event can come, or not at all.
+    pub(super) fn also_when(&mut self, event: ElementId, mut body: Block, fault: &str) -> Block {
+        let comes = |it: &Trigger| matches!(it, Trigger::Message | Trigger::Timer(_));
+        let moments = match self.schedule(event) {
+            Some((timer, Some(firings @ ..=MAX_FIRINGS))) if timer.is_exact() => (1..=firings)
+                .map(|it| (GATE, timer.latest.saturating_mul(it).min(FOREVER)))
+                .collect(),
+            Some((timer, _)) => vec![("last", timer.earliest.min(FOREVER))],
+            None if self.element(event).triggers().iter().any(comes) => vec![(GATE, Time::ZERO)],
+            None => Vec::new(),
+        };
         let origin = self.origin(event);
-        let otherwise = vec![self.writer.throw(origin, fault)];
-        self.writer.within(origin, part, Timer { earliest, ..ANY_MOMENT }, body, otherwise)
+        for (part, earliest) in moments {
+            let otherwise = vec![self.writer.throw(origin, fault)];
+            body =
+                self.writer.within(origin, part, Timer { earliest, ..ANY_MOMENT }, body, otherwise);
+        }
+        body
     }
 
-    /// How often a non-interrupting event fires, if it is a timer whose token is a branch of its
-    /// own. One on a cycle, or without end, only strays.
-    pub(super) fn forks_off(&mut self, event: ElementId, activity: ElementId) -> Option<u64> {
-        self.schedule(event)?.1.filter(|_| self.survey.cycle[activity].is_none())
+    /// Whether a non-interrupting event starts one token at most, which a run can then follow.
+    pub(super) fn forks_off(&mut self, event: ElementId, activity: ElementId) -> bool {
+        self.survey.cycle[activity].is_none()
+            && self.schedule(event).is_some_and(|it| it.1 == Some(1))
     }
 
-    /// Throws `fault` when a non-interrupting timer on an activity fires, or fires last.
+    /// Throws `fault` when such a timer fires.
     pub(super) fn timer_beside(
         &mut self,
         event: ElementId,
         activity: ElementId,
         fault: &str,
     ) -> Lowered {
-        let (origin, length) =
-            (self.origin(event), |this: &mut Self| this.unfollowed(|it| it.interrupted(activity)));
-        let (timer, firings) = self.schedule(event).unwrap_or((ANY_MOMENT, None));
-        if firings == Some(1) {
-            let (length, then) = (length(self)?, vec![self.writer.throw(origin, fault)]);
-            return Ok(self.beside(event, timer, length, then));
-        }
-        // The last of the firings that can come decides. Too many count as one long range.
-        let after = |count| timer.latest.saturating_mul(count).min(FOREVER.max(timer.latest));
-        let timers = match firings.unwrap_or(u64::MAX) {
-            count @ ..=MAX_FIRINGS if timer.is_exact() && self.is_followed => {
-                Vec::from_iter((1..=count).map(|it| Timer::exactly(after(it))))
-            }
-            count => vec![Timer { latest: after(count), ..timer }],
-        };
-        let mut branches = Vec::new();
-        for timer in timers {
-            let length = length(self)?;
-            let length = self.measure(origin, length);
-            let test = self.writer.reading(Condition::Unknown("this firing is the last".into()));
-            let last = vec![(String::new(), test, vec![self.writer.throw(origin, fault)])];
-            let last = self.writer.cases(origin, last, Block::new());
-            let body = self.writer.within(origin, "timer", timer, length, last);
-            branches.push(Branch { name: None, after: Vec::new(), body, span: origin.span });
-        }
-        Ok(vec![self.writer.plain(origin, Activity::Flow(branches))])
+        let timer = self.schedule(event).map_or(ANY_MOMENT, |it| it.0);
+        let length = self.unfollowed(|this| this.interrupted(activity))?;
+        let then = vec![self.writer.throw(self.origin(event), fault)];
+        Ok(self.beside(event, timer, length, then))
     }
 
     /// Runs `then` if something that takes as long as `length` can outlast the event's timer.
@@ -141,8 +166,7 @@ impl<'t> Lowering<'t> {
     ) -> Block {
         let timer = Timer::exactly(self.earliest_firing(event).unwrap_or_default());
         let origin = self.origin(event);
-        let length = self.quietly(origin, length);
-        let length = self.shadow(origin, "running", length);
+        let length = self.measure(origin, length);
         self.writer.within(origin, "first", timer, length, then)
     }
 
@@ -164,39 +188,10 @@ impl<'t> Lowering<'t> {
         self.writer.within(origin, "timer", timer, length, otherwise)
     }
 
-    /// A copy of some work that only takes its time.
-    fn quietly(&mut self, origin: Origin, mut copy: Block) -> Block {
-        for_each_mut(&mut copy, &mut |it| it.bad = false);
-        self.contained(origin, copy)
-    }
-
     /// Takes as long as a copy of some work, until a later event says that it is over.
-    ///
-    /// A check counts all of it from now. That is too little for a call that is overdue, and goes
-    /// on until a timeout. So a copy that has a timeout starts with the work itself. As no event
-    /// reaches it, it is then overdue no later than that is.
-    fn measure(&mut self, origin: Origin, copy: Block) -> Block {
-        let is_cut = |it: &Statement| match &it.activity {
-            Activity::Within { limit, .. } => limit.latest < FOREVER,
-            Activity::Pick { alarms, .. } => !alarms.is_empty(),
-            _ => false,
-        };
-        let has_timeout = statements(&copy).any(is_cut);
-        let copy = self.quietly(origin, copy);
-        if !has_timeout || !self.is_followed {
-            return self.shadow(origin, "running", copy);
-        }
-        let endless = Activity::Wait(ANY_MOMENT);
-        let endless = vec![self.writer.plain(origin, endless)];
-        let branches = [copy, self.open(origin, "running", endless)].map(|body| Branch {
-            name: None,
-            after: Vec::new(),
-            body,
-            span: origin.span,
-        });
-        let race = Activity::Race { needed: 1, branches: branches.into() };
-        let race = self.writer.part(origin, "length", race);
-        self.shadows.insert(race.label.clone());
-        vec![race]
+    fn measure(&mut self, origin: Origin, mut copy: Block) -> Block {
+        for_each_mut(&mut copy, &mut |it| it.bad = false);
+        let copy = self.contained(origin, copy);
+        self.shadow(origin, "running", copy)
     }
 }

@@ -175,7 +175,13 @@ impl<'a> Reader<'a> {
             *triggers = vec![Trigger::Message];
         }
         let always = |it: &Trigger| matches!(it, Trigger::Error(_) | Trigger::Cancel);
-        self.flag(event.attribute(attribute)) != Some(false) || triggers.iter().any(always)
+        let is_said = self.flag(event.attribute(attribute)) != Some(false);
+        if !is_said && triggers.iter().any(always) && !triggers.iter().all(always) {
+            let problem =
+                event.problem("interrupts by some of its triggers, and not by the others");
+            self.refuse(problem.help("make two events of it"));
+        }
+        is_said || triggers.iter().any(always)
     }
 
     /// `kind` is `error` or `escalation`.
