@@ -239,3 +239,32 @@ fn a_failed_attempt_counts_a_task_once_for_each_token() {
     let text = sketch(CAMUNDA_7, "job:A and:f sync:B sync:C sync:Z", "s A f B Z, f C Z");
     assert_eq!(end(&text, "Z=10 !2"), "69");
 }
+
+/// A synchronous handler `H` that compensates `K`.
+const UNDO: &str = "<serviceTask id='H' e:class='C' isForCompensation='true'/>\
+                    <association id='a' sourceRef='c' targetRef='H'/>";
+
+#[test]
+fn compensation_counts_each_token_and_each_attempt() {
+    let paths = "s f A K, f B K, K t";
+    let twice = elements("and:f compensate:c@K compensate:t", paths) + UNDO;
+    assert!(end(&single(CAMUNDA_7, &twice, paths), "H=10").parse::<u64>().unwrap() >= 22);
+    let paths = "s K J t";
+    let retried = elements("job:J compensate:c@K compensate:t", paths) + UNDO;
+    assert_eq!(end(&single(CAMUNDA_7, &retried, paths), "H=10 !2"), "34");
+}
+
+#[test]
+fn a_cycle_goes_on_while_the_handler_of_a_later_timer_runs() {
+    let handler = |task: &str, kind: &str, time: &str| {
+        format!(
+            "<subProcess id='h{task}' triggeredByEvent='true'><startEvent id='i{task}' \
+             isInterrupting='false'><timerEventDefinition><{kind}>{time}</{kind}>\
+             </timerEventDefinition></startEvent><userTask id='{task}'/>{}</subProcess>",
+            flows(&format!("i{task} {task}"))
+        )
+    };
+    let handlers = handler("X", "timeCycle", "R3/PT10S") + &handler("Y", "timeDuration", "PT11S");
+    let text = single("", &(handlers + "<userTask id='A'/>"), "s A");
+    assert_eq!([end(&text, "A=9 X=9 Y=20"), end(&text, "A=12 X=9 Y=20")], ["9", "39"]);
+}

@@ -32,7 +32,11 @@ impl<'m> Engine<'_, 'm, '_> {
             let is_gate = |it: &Statement| {
                 matches!(it.activity, Activity::Wait(_)) && it.label.contains(GATE)
             };
-            first.first().is_some_and(is_gate) || draw.happens(0.5)
+            match first.first().is_some_and(is_gate) {
+                // Work that ends the run only tells a check whether a timer can fire.
+                true => first.last().is_some_and(|it| it.activity != Activity::Exit),
+                false => draw.happens(0.5),
+            }
         }
     }
 

@@ -128,14 +128,14 @@ impl<'t> Lowering<'t> {
             && self.handler_of(id).is_none()
             && !element.is_bad
             && !self.writer.options.bad.contains(&element.id);
-        let others = take(&mut self.copied);
+        let others = take(&mut self.undoing.copied);
         let mut body = if is_plain {
             instance(self, true)?
         } else {
             self.unfollowed(|it| instance(it, true))?
         };
         // What the instances complete counts as completed once they start.
-        let completed = replace(&mut self.copied, others);
+        let completed = replace(&mut self.undoing.copied, others);
         let mut block = Block::from_iter(completed.into_iter().flat_map(|it| self.completed(it)));
         let work = self.work_of(&body, false);
         let others = self.times(origin, count - 1, work);

@@ -2,12 +2,27 @@
 //! completed count, one after another.
 
 use indexmap::IndexMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Lowered, Lowering};
 use crate::formats::bpmn::process::{ElementId, Kind, ScopeId, Trigger};
 use crate::formats::writer::equals;
 use crate::model::problem::quote;
 use crate::model::{Activity, Block, Problem, deeper};
+
+/// What the lowering keeps for compensation.
+#[derive(Default)]
+pub(super) struct Undoing {
+    /// For each activity with a handler, the variable that says whether it has completed.
+    pub(super) completions: FxHashMap<ElementId, usize>,
+    /// Those that have been written for a token that a run does not follow.
+    pub(super) copied: FxHashSet<ElementId>,
+    /// The activities whose compensation is being written, and searched for a transaction.
+    compensating: Vec<ElementId>,
+    pub(super) walked: Vec<ElementId>,
+    /// The events that throw those compensations, each with the number of frames around it.
+    pub(super) compensations: Vec<(ElementId, usize)>,
+}
 
 impl<'t> Lowering<'t> {
     /// The handlers that a throw event runs: that of `activity`, or of all in its scope.
@@ -23,9 +38,9 @@ impl<'t> Lowering<'t> {
         activities.retain(|&it| activity.is_none_or(|only| only == it));
         // A token that a run does not follow may come after any that it does.
         let is_known = self.is_followed;
-        self.compensations.push((throw, self.frames.len()));
+        self.undoing.compensations.push((throw, self.frames.len()));
         let block = self.unfollowed(|this| this.undo(&activities, is_known))?;
-        self.compensations.pop();
+        self.undoing.compensations.pop();
         Ok(self.open(self.origin(throw), "compensation", block))
     }
 
@@ -34,7 +49,7 @@ impl<'t> Lowering<'t> {
         if self.handler_of(id).is_none() {
             return Block::new();
         } else if !self.is_followed {
-            self.copied.insert(id);
+            self.undoing.copied.insert(id);
             return Block::new();
         }
         let variable = self.completion(id);
@@ -43,7 +58,7 @@ impl<'t> Lowering<'t> {
 
     fn completion(&mut self, id: ElementId) -> String {
         let (origin, fresh) = (self.origin(id), self.writer.draft.workflow.variables.len());
-        match *self.completions.entry(id).or_insert(fresh) {
+        match *self.undoing.completions.entry(id).or_insert(fresh) {
             index if index == fresh => self.writer.variable(origin, "completed"),
             index => self.writer.draft.workflow.variables[index].name.clone(),
         }
@@ -96,10 +111,10 @@ impl<'t> Lowering<'t> {
             let (element, origin) = (self.element(id), self.origin(id));
             self.writer.spend(1, origin)?;
             // A handler that throws a compensation itself must not get to its own activity again.
-            if self.compensating.contains(&id) {
+            if self.undoing.compensating.contains(&id) {
                 continue;
             }
-            self.compensating.push(id);
+            self.undoing.compensating.push(id);
             let mut body = match (self.handler_of(id), &element.kind) {
                 (Some((_, handler)), _) if !self.live_boundaries(handler).is_empty() => {
                     let handler = self.origin(handler);
@@ -124,7 +139,7 @@ impl<'t> Lowering<'t> {
                 }
                 _ => Block::new(),
             };
-            self.compensating.pop();
+            self.undoing.compensating.pop();
             if body.is_empty() {
                 continue;
             }

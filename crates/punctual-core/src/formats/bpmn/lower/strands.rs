@@ -4,11 +4,11 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::net::{Edge, Net, NodeId, Op, Port, Target, Way};
 use super::plan::{Inlet, Plan, Strand};
+use super::work::{faults as faults_of, takes_time};
 use super::{Lowered, Lowering};
 use crate::formats::control::{self, Graph, To, When};
 use crate::formats::writer::{Origin, equals};
 use crate::model::limits::NESTING;
-use crate::model::problem::quote;
 use crate::model::{Activity, Block, Condition, Operand, Problem, Value, deeper};
 
 /// What the strands of one plan share.
@@ -193,8 +193,8 @@ impl<'t> Lowering<'t> {
             Op::Deadlock => self.deadlock(element)?,
             Op::Pass | Op::Fork | Op::Join(_) => Block::new(),
         };
-        let takes_time = super::thread::takes_time(&code);
-        let thrown = if faults.is_empty() { Vec::new() } else { super::thread::faults(&code) };
+        let takes_time = takes_time(&code);
+        let thrown = if faults.is_empty() { Vec::new() } else { faults_of(&code) };
         let mut node = control::Node { origin, code, edges: Vec::new(), takes_time };
         let mut delay = Block::new();
         for (index, edge) in edges.iter().enumerate() {
@@ -253,23 +253,6 @@ impl<'t> Lowering<'t> {
         // If it stands for a fork, a run that must succeed must do so both ways.
         let test = if self.follows_one_token(element) { self.writer.reading(test) } else { test };
         When::Test(self.writer.label(origin, "taken", &[".then", ".else"]), test)
-    }
-
-    fn deadlock(&mut self, join: usize) -> Lowered {
-        let origin = self.origin(join);
-        if self.is_in_tail {
-            return Err(self.unmatched(join));
-        } else if self.deadlocks.insert(join) && !self.writer.options.lenient {
-            let name = quote(origin.name);
-            let problem = Problem::new(format!("the parallel join {name} can wait for ever"))
-                .at(origin.span, "a token can arrive by some of its flows and never by the others")
-                .help(
-                    "join alternatives with an exclusive gateway, and optional branches with an \
-                     inclusive one; let a branch that gives up lead to the join, or terminate",
-                );
-            self.writer.draft.warnings.push(problem);
-        }
-        Ok(self.stuck(origin, "deadlock"))
     }
 
     /// The branches, each with the indices of those that it comes after, side by side.

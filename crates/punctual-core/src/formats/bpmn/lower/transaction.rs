@@ -23,7 +23,7 @@ impl<'t> Lowering<'t> {
     pub(super) fn transaction(&mut self, id: ElementId, is_before: bool) -> Result<Calls, Problem> {
         let mut calls = self.calls_from((id, is_before))?;
         // The job of a compensation handler can go on with the others, and past the throw event.
-        if let Some(&(throw, depth)) = self.compensations.last() {
+        if let Some(&(throw, depth)) = self.undoing.compensations.last() {
             let inner = self.frames.split_off(depth);
             calls.extend(self.calls_from((throw, true))?);
             self.frames.extend(inner);
@@ -159,10 +159,10 @@ impl<'t> Lowering<'t> {
         for &id in &self.file.scopes[scope].elements {
             self.writer.spend(1, self.origin(id))?;
             // A handler may throw a compensation itself.
-            if self.walked.contains(&id) {
+            if self.undoing.walked.contains(&id) {
                 continue;
             }
-            self.walked.push(id);
+            self.undoing.walked.push(id);
             let mut own = Calls::new();
             match (self.handler_of(id), self.element(id).inner()) {
                 (Some((_, handler)), _) => {
@@ -174,7 +174,7 @@ impl<'t> Lowering<'t> {
                 (None, Some(inner)) => deeper(|| self.compensating_calls(inner, &mut own))?,
                 (None, None) => {}
             }
-            self.walked.pop();
+            self.undoing.walked.pop();
             let times = if own.is_empty() { 0 } else { self.completions_of(id) };
             calls.extend(own.into_iter().map(|(id, count)| (id, count.saturating_mul(times))));
         }

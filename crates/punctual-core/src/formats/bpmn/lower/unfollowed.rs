@@ -9,7 +9,7 @@ use std::mem::replace;
 
 use super::events::ANY_MOMENT;
 use super::net::Port;
-use super::thread::takes_time;
+use super::work::takes_time;
 use super::{Lowered, Lowering};
 use crate::formats::bounds::FOREVER;
 use crate::formats::bpmn::process::{ElementId, Kind, Trigger};
