@@ -126,15 +126,10 @@ fn events(
     let is_scope = |id: Id| matches!(process.nodes[id].kind, Kind::Scope(_));
     let name = |fact| match fact {
         // Parallel instances are reported once, when all have ended or one has failed.
-        Fact::Raised { task, catcher } if is_parallel(task) => {
-            Some(format!("{}.failed.{}.fired", process.name(task), process.name(catcher)))
-        }
         Fact::Answered(id) if is_parallel(id) => None,
         Fact::Finished(id) => is_parallel(id).then(|| process.name(id)),
         Fact::Answered(id) if is_scope(id) && telling == Telling::Necessary => None,
-        Fact::Answered(id) | Fact::Raised { task: id, .. } | Fact::Fired(id) => {
-            Some(process.name(id))
-        }
+        Fact::Answered(id) | Fact::Raised(id) | Fact::Fired(id) => Some(process.name(id)),
         Fact::Failed(id) => Some(format!("{}.failed", process.name(id))),
         Fact::Retried(id) => Some(format!("{}.job.retry", process.name(id))),
         _ if telling == Telling::Necessary => None,
@@ -180,7 +175,7 @@ fn is_excused(
     let is_unfollowed = |id: Id| !listed.contains(&game.process.name(id));
     past.ties.contains(&past.facts[refused].1)
         || past.facts[..refused].iter().any(|it| match it.0 {
-            Fact::Raised { task, .. } => is_unfollowed(task),
+            Fact::Raised(task) => is_unfollowed(task),
             Fact::Passed(id) => cancels(game, id) && is_unfollowed(id),
             _ => false,
         })
@@ -195,7 +190,7 @@ fn check(process: &Process, runs: u64) -> Vec<(Outcome, String)> {
         let moments = play(&game, &mut rng);
         let Some(past) = rng.choice(&moments) else { continue };
         // In a check, the limit on failures counts from now on.
-        let is_failure = |it: &&(Fact, u8)| matches!(it.0, Fact::Failed(_) | Fact::Raised { .. });
+        let is_failure = |it: &&(Fact, u8)| matches!(it.0, Fact::Failed(_) | Fact::Raised(_));
         let ahead = past.coming.iter().filter(is_failure).count() as u8;
         let failures = process.failures.map(|it| it - ahead);
         let present = State { failures, log: None, ..past.state.clone() };

@@ -89,10 +89,7 @@ impl Item {
 pub enum Fact {
     /// An instance of an activity has ended, or with `Raised` has ended in an error.
     Answered(Id),
-    Raised {
-        task: Id,
-        catcher: Id,
-    },
+    Raised(Id),
     /// An attempt of a job has failed.
     Failed(Id),
     /// The next one begins.

@@ -80,8 +80,16 @@ impl<'a> Game<'a> {
             What::Run => node.repetition.is_some(),
             _ => false,
         };
+        // Flowable gives each instance a job of its own.
+        let has_jobs = node.job_before.is_some()
+            && self.process.engine == Engine::Flowable
+            && matches!(node.repetition, Some(Repetition::Instances { .. }));
         match item.what {
-            What::Enter if node.job_before.is_some() => open.push(state.with(job(What::JobBefore))),
+            What::Run if has_jobs => open.push(state.with(job(What::JobBefore))),
+            What::JobBefore if has_jobs => self.run(state, item, open),
+            What::Enter if node.job_before.is_some() && !has_jobs => {
+                open.push(state.with(job(What::JobBefore)))
+            }
             _ if left > 0 && item.count == 0 && takes_a_step => {
                 open.push(state.with(Item {
                     what: What::Paused,
@@ -255,7 +263,7 @@ impl<'a> Game<'a> {
             catchers.dedup();
             for (container, event) in catchers {
                 let mut failed = state.failing().unwrap();
-                failed.note(Fact::Raised { task: id, catcher: event });
+                failed.note(Fact::Raised(id));
                 failed.was_shared = true;
                 open.extend(self.fire(failed, container, event));
             }
