@@ -102,3 +102,23 @@ fn what_is_named_alone_is_taken_for_what_it_is() {
     let outcome = folder.lint(&["stack/bucket.template"]);
     assert!(outcome.status == 2 && outcome.err.contains("no state machine"));
 }
+
+#[test]
+fn a_limit_that_cannot_be_known_is_a_finding_beside_those_of_the_known_one() {
+    let machine = "Resources:
+  M: {Type: AWS::Serverless::StateMachine, Properties: {Type: EXPRESS,
+    Definition: {StartAt: W, States: {W: {Type: Wait, Seconds: 400, End: true}}}}}";
+    for api in [
+        "{Type: AWS::Serverless::Api, Properties: {DefinitionUri: 's3://b/api.yaml'}}",
+        "{Type: AWS::ApiGatewayV2::Integration, Properties: {TimeoutInMillis: !Ref T,
+    IntegrationSubtype: StepFunctions-StartSyncExecution}}",
+    ] {
+        let folder = Folder::with(&[("t.yaml", &format!("{machine}\n  Api: {api}"))]);
+        let workflow = &folder.lint(&["--json"]).json()["workflows"][0];
+        let rules = column(&workflow["findings"], "rule");
+        assert_eq!(rules, json!(["deadline-exceeded", "unknown-deadline"]));
+        assert!(workflow["deadlineOrigin"].as_str().unwrap().contains("it may be shorter"));
+        let given = folder.lint(&["--json", "--deadline", "1h"]).json();
+        assert_eq!(given["workflows"][0]["findings"], json!([]));
+    }
+}

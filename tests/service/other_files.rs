@@ -110,3 +110,24 @@ async fn options_that_do_not_fit_a_file_never_reach_a_server() {
     }
     assert_eq!(server.run("models --json").json(0)["models"], json!([]));
 }
+
+#[test]
+fn settings_and_terraform_states_are_never_taken_along() {
+    let service = "service: shop
+functions:
+  a: {handler: a.b, timeout: '${file(settings.yml):timeout}'}
+  b: ${file(settings.yml):absent}
+  c: ${file(state.json)}
+  d: ${file(d.yml)}
+stepFunctions: {stateMachines: {m: {definition: {StartAt: A, States: {A: {Type: Succeed}}}}}}";
+    let state = r#"{"format_version": "1.0", "values": {"root_module": {"resources":
+        [{"address": "m", "mode": "managed", "type": "aws_sfn_state_machine"}]}}}"#;
+    let folder = Folder::with(&[
+        ("serverless.yml", service),
+        ("settings.yml", "timeout: 20\nkey: private\nlog: {handler: console}"),
+        ("state.json", state),
+        ("d.yml", "handler: d.e"),
+    ]);
+    let outline = folder.run("validate serverless.yml --json").json(0);
+    assert_eq!(outline["outline"]["files"], json!(["d.yml"]));
+}

@@ -12,7 +12,7 @@ use crate::ImportOptions;
 use crate::api::ensure_files_fit;
 use crate::cli::error::{Error, Result};
 use punctual_core::internal::lint::content_is_workflow;
-use punctual_core::internal::{is_template_part, quote};
+use punctual_core::internal::{is_collection, is_template_part, quote};
 use punctual_core::references;
 
 /// A relative name, as the number of folders that it goes up and the path down from there.
@@ -36,15 +36,17 @@ fn name_from(folder: &Path, path: &Path) -> String {
     Vec::from_iter(up.chain(path.iter().skip(shared).map(|it| it.to_string_lossy()))).join("/")
 }
 
-/// The content of a regular file that is a definition, or else why it is not taken.
-fn definition(path: &Path) -> Result<Vec<u8>, String> {
+/// The content of a regular file that is a definition, or else why it is not taken. A whole
+/// template or Terraform state is taken only if the user has named it.
+fn definition(path: &Path, is_named: bool) -> Result<Vec<u8>, String> {
     if !path.is_file() {
         return Err("it is not a regular file".into());
     }
     let bytes = file::bytes(path).map_err(|error| error.to_string())?;
-    (content_is_workflow(&bytes) || is_template_part(&bytes))
-        .then_some(bytes)
-        .ok_or("it is neither BPMN nor a definition that a template can use".into())
+    ((content_is_workflow(&bytes) && (is_named || !is_collection(&bytes)))
+        || is_template_part(&bytes))
+    .then_some(bytes)
+    .ok_or("it is neither BPMN nor a definition that a template can use".into())
 }
 
 /// Where references may lead. All paths are canonical, so a link counts as what it points to.
@@ -93,7 +95,7 @@ pub(in crate::cli) fn load(
     let named = with.iter().map(|path| canonical(path)).collect::<Result<_>>()?;
     let project = Project { folder: canonical(folder)?, named };
 
-    let (mut tried, mut taken) = (BTreeSet::new(), BTreeSet::from_iter(main.canonicalize()));
+    let mut tried = BTreeSet::new();
     let add = |files: &mut Vec<(String, Vec<u8>)>, name, bytes| {
         files.push((name, bytes));
         ensure_files_fit(source, files.iter().map(|(_, bytes)| bytes))
@@ -101,11 +103,8 @@ pub(in crate::cli) fn load(
     // A file that is loaded may refer to further ones.
     while !wanted.is_empty() {
         for name in wanted.into_iter().filter(|name| tried.insert(name.clone())) {
-            match project.find(&name).and_then(|path| Ok((definition(&path)?, path))) {
-                Ok((bytes, path)) => {
-                    taken.insert(path);
-                    add(&mut options.files, name, bytes)?;
-                }
+            match project.find(&name).and_then(|path| definition(&path, false)) {
+                Ok(bytes) => add(&mut options.files, name, bytes)?,
                 Err(cause) => output::remark(format_args!(
                     "note: {} refers to {}, which is not read: {cause}",
                     file::name(main),
@@ -116,10 +115,15 @@ pub(in crate::cli) fn load(
         wanted = references(source, &options);
         wanted.retain(|name| !tried.contains(name));
     }
+    // A file may turn out not to hold the part that it was loaded for.
+    let needed = BTreeSet::from_iter(references(source, &options));
+    options.files.retain(|(name, _)| needed.contains(name));
+    let loaded = options.files.iter().filter_map(|(name, _)| project.find(name).ok());
+    let mut taken = BTreeSet::from_iter(loaded.chain(main.canonicalize()));
     for given in with {
         let path = canonical(given)?;
         if taken.insert(path.clone()) {
-            let bytes = definition(&path).map_err(|cause| unreadable(given, cause))?;
+            let bytes = definition(&path, true).map_err(|cause| unreadable(given, cause))?;
             add(&mut options.files, name_from(&project.folder, &path), bytes)?;
         }
     }

@@ -185,7 +185,7 @@ fn a_definition_that_cannot_be_seen_is_refused_at_its_place() {
             "DefinitionS3Location: {Bucket: b, Key: a.json}".into(),
             "the definition is not in a file beside the template",
         ),
-        ("DefinitionUri: a.json".into(), "the definition `a.json` was not found"),
+        ("DefinitionUri: a.json".into(), "the definition `a.json` was not found or not read"),
         (
             "DefinitionString: !If [C, a, b]".into(),
             "the definition is not known before the template is deployed",
@@ -258,4 +258,15 @@ fn the_default_retry_of_the_cdk_waits_126_seconds() {
     // It does not retry a timeout of the function.
     assert_eq!(worst(&source, "1h", &[], |options| options.failures = Some(0)), "3s");
     assert!(deadline(&source).starts_with("29s: the default timeout of the API `ApiPost`"));
+}
+
+#[test]
+fn a_function_can_ignore_the_globals() {
+    for (ignored, expected) in
+        [("'*'", "3s"), ("[Timeout]", "3s"), ("[Runtime]", "1m"), ("!Ref Open", "15m")]
+    {
+        let text = template("", CALL, "Globals: {Function: {Timeout: 60}}")
+            .replace("F: {", &format!("F: {{IgnoreGlobals: {ignored}, "));
+        assert_eq!(longest(&import(&text, "")), expected, "{ignored}");
+    }
 }

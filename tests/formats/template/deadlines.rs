@@ -106,7 +106,12 @@ paths: {/a: {post: {x-amazon-apigateway-integration: {
             deadline(&open(&text, "Other", &[("api.yaml", body)]).unwrap()),
             EXPRESS.replace(":2", ":3")
         );
-        assert!(warns(&import(&text, "M"), "this part of the API `Api` cannot be read"));
+        let (source, doubt) = (import(&text, "M"), "a part of the API `Api` cannot be read");
+        assert!(warns(&source, doubt) && assumes(&source, doubt));
+        assert_eq!(
+            deadline(&source),
+            format!("{EXPRESS}; it may be shorter, since {doubt}, test:4")
+        );
     }
 }
 
@@ -130,4 +135,30 @@ fn only_the_machines_own_limits_fail_a_run_and_a_later_deadline_gets_a_warning()
     let mut options = Options::default();
     (options.deadline, options.must_succeed) = (later, true);
     assert_eq!(Analysis::synthesize(&source.model, &options).unwrap().deadline().to_string(), "5m");
+}
+
+#[test]
+fn an_integration_counts_unless_it_is_known_not_to_wait_for_the_machine() {
+    let may = "29s: the default timeout of the API `Post`, which may wait for the machine, test:5";
+    let with_uri = |uri: &str, more| {
+        let own = "!Sub 'arn:aws:apigateway:${AWS::Region}:states:action/X'";
+        method("X", "${M}", more).replace(own, uri)
+    };
+    let in_input = r#"$input.params(1)", "input": "${Other}"#;
+    for (api, expected) in [
+        (method("${Open}", "${M}", ""), may),
+        (method("${Open}", "${Other}", ""), EXPRESS),
+        (method("${!stageVariables.action}", "${M}", ""), may),
+        (method("StartSyncExecution", in_input, ""), may),
+        (with_uri("!ImportValue U", "Type: AWS,"), may),
+        (with_uri("!ImportValue U", "Type: AWS_PROXY,"), EXPRESS),
+        (with_uri("'arn:aws:apigateway:r:states:path//'", ""), may),
+        (with_uri("!Sub 'arn:aws:apigateway:${AWS::Region}:sqs:path/${Q}'", ""), EXPRESS),
+    ] {
+        assert_eq!(deadline(&import(&machines("EXPRESS", "", &api), "M")), expected, "{api}");
+    }
+    let api =
+        method("${A}", "${M}", "") + "\nParameters: {A: {Type: String, Default: StartExecution}}";
+    let source = import(&machines("EXPRESS", "", &api), "M");
+    assert!(deadline(&source) == EXPRESS && assumes(&source, "`A` has its default"));
 }

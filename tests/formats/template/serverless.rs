@@ -37,6 +37,7 @@ params: {default: {limit: 14}}";
     for (function, expected) in [
         ("", "20s"),
         ("timeout: 9", "9s"),
+        ("durableConfig: ${file(durable.js):mail}", "1h"),
         ("timeout: ${self:custom.same.live}", "1m20s"),
         ("timeout: ${self:custom.limits.${sls:stage}}", "8s"),
         ("timeout: ${self:custom.limits.${opt:stage, 'live'}}", "1m20s"),
@@ -63,6 +64,11 @@ fn the_resources_can_override_a_timeout() {
     assert_eq!(longest(&import(&service("timeout: 9", MAIL, extension), "")), "1m10s");
     let hidden = "resources: ${file(absent.yml)}";
     assert_eq!(longest(&import(&service("timeout: 9", MAIL, hidden), "")), "15m");
+    let merged =
+        "resources: {Resources: {SendDashmailLambdaFunction: {Type: AWS::Lambda::Function}}}";
+    assert_eq!(longest(&import(&service("timeout: 1", MAIL, merged), "")), "1s");
+    let parameter = "resources: {Parameters: {T: {Type: Number, Default: 7}}}";
+    assert_eq!(longest(&import(&service("timeout: !Ref T", MAIL, parameter), "")), "7s");
 }
 
 #[test]
@@ -133,4 +139,46 @@ fn machines_and_functions_can_stand_in_other_files() {
         messages(open(text, "", &[])),
         ["the state machines that this stands for cannot be read"]
     );
+}
+
+#[test]
+fn the_resources_can_override_names_machines_and_methods() {
+    let with = |resource: &str, more: &str, id: &str, properties: &str| {
+        let more =
+            format!("{more}resources: {{extensions: {{{id}: {{Properties: {{{properties}}}}}}}}}");
+        open(&service("", resource, &more), "", &[])
+    };
+    let by_name = "'arn:aws:lambda:#{AWS::Region}:#{AWS::AccountId}:function:shop-dev-send-mail'";
+    let renamed = with(by_name, "", "SendDashmailLambdaFunction", "FunctionName: other");
+    assert_eq!(longest(&renamed.unwrap()), "1h");
+    let machine = |properties| with(MAIL, "", "FlowStepFunctionsStateMachine", properties);
+    assert!(deadline(&machine("StateMachineType: EXPRESS").unwrap()).starts_with("5m"));
+    assert_eq!(
+        messages(machine("DefinitionString: x")),
+        ["`resources` changes the definition of `flow`"]
+    );
+    let events = "      type: EXPRESS\n      events: [{http: {path: a}}]\n";
+    let method = with(MAIL, events, "ApiGatewayMethodAPost", "Integration: {TimeoutInMillis: 1}");
+    assert!(deadline(&method.unwrap()).contains("API `ApiGatewayMethodAPost` cannot be read"));
+}
+
+#[test]
+fn an_event_with_an_open_action_may_wait_even_if_it_holds_itself() {
+    let more = "      type: EXPRESS
+      events: [{http: {action: '${ssm:/action}', all: '${self:stepFunctions}'}}, '${self:stepFunctions}']";
+    assert_eq!(
+        deadline(&import(&service("", MAIL, more), "")),
+        "29s: the default timeout of the API `flow`, which may wait for the machine, test:18"
+    );
+}
+
+#[test]
+fn a_file_is_needed_only_for_a_part_and_never_for_a_single_value() {
+    let function = "timeout: ${file(a.yml):t}\n    name: ${file(b.yml):n}
+  far: ${file(${file(c.yml):folder, 'x'}/d.yml)}\n  near: ${file(e.yml):near}";
+    let text = service(function, "${file(f.yml):arn}", "      type: ${file(g.yml):type}");
+    let references = |files| punctual::references(text.as_bytes(), &choosing("", files));
+    assert_eq!(references(&[]), ["e.yml"]);
+    assert_eq!(references(&[("e.yml", "near: {handler: a.b}")]), ["e.yml"]);
+    assert_eq!(references(&[("e.yml", "log: {handler: console}")]), [""; 0]);
 }

@@ -139,3 +139,30 @@ fn a_task_that_waits_for_a_machine_has_the_limit_of_that_machine() {
     }
     assert!(!is_fatal(&parent(sdk, "Type: EXPRESS", ""), "1h"));
 }
+
+#[test]
+fn a_reported_timeout_stays_fatal_until_its_catcher_is_reported() {
+    let caught = "{ErrorEquals: [Lambda.Unknown], Next: Slow}";
+    let failed = format!("{caught}, {{ErrorEquals: [States.ALL], Next: Stop}}");
+    for (catchers, more) in [(caught, ""), (&failed, "          Stop: {Type: Fail}")] {
+        let task = format!("{CALL}, Catch: [{catchers}]");
+        let source = import(&template("Timeout: 5", &task, more), "");
+        let after = |events| worst(&source, "1h", events, |it| it.must_succeed = true);
+        assert_eq!(after(&[]), "bad");
+        assert_eq!(after(&["A.function.timeout@5s"]), "bad");
+        assert_eq!(after(&["A.function.timeout@5s", "A.caught.Slow@5s"]), "55s");
+    }
+}
+
+#[test]
+fn a_timeout_that_the_functions_own_forestalls_makes_no_retry_late() {
+    let task = format!(
+        "{CALL}, TimeoutSeconds: 60, Retry: [{{ErrorEquals: [States.ALL], MaxAttempts: 1}}]"
+    );
+    for (function, is_late) in [("Timeout: 5", false), ("Timeout: 90", true)] {
+        let (text, deadline) = (template(function, &task, ""), "20s".parse().ok());
+        let source =
+            punctual_core::internal::read_for("t", text.as_bytes(), &choosing("", &[]), deadline);
+        assert_eq!(warns(&source.unwrap(), "can never run within"), is_late, "{function}");
+    }
+}

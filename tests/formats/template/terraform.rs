@@ -76,3 +76,27 @@ fn a_state_matches_whole_arns_and_has_bodies_in_strings() {
         );
     }
 }
+
+#[test]
+fn a_plan_leaves_open_what_another_provider_or_an_unknown_value_may_change() {
+    let plan = |provider: &str, function: &str, kind: &str| {
+        let task = "Resource: 'arn:aws:states:::lambda:invoke', Parameters: {FunctionName: f}";
+        let text = format!(
+            "format_version: '1.2'
+planned_values: {{root_module: {{resources: [
+  {{address: f, mode: managed, type: aws_lambda_function, values: {{function_name: f, timeout: 4}}}},
+  {{address: i, mode: managed, type: aws_api_gateway_integration, values: {{type: {kind}}}}},
+  {{address: m, mode: managed, type: aws_sfn_state_machine, values: {{type: EXPRESS,
+    definition: \"StartAt: A\\nStates: {{A: {{Type: Task, End: true, {task}}}}}\"}}}}]}}}}
+resource_changes: [{{address: f, change: {{after_unknown: {{{function}}}}}}},
+  {{address: i, change: {{after_unknown: {{uri: true}}}}}}, {{address: m, change: {{after_unknown: {{}}}}}}]
+configuration: {{provider_config: {{aws: {{name: aws}}, aws.west: {{name: aws}}}}, root_module: {{resources:
+  [{{address: f, provider_config_key: {provider}}}, {{address: m, provider_config_key: aws}}]}}}}"
+        );
+        let source = import(&text, "");
+        (longest(&source), warns(&source, "a part of the API `i` cannot be read"))
+    };
+    assert_eq!(plan("aws", "", "AWS_PROXY"), ("4s".into(), false));
+    assert_eq!(plan("aws.west", "", "AWS"), ("1h".into(), true));
+    assert_eq!(plan("aws", "durable_config: true", "MOCK"), ("1h".into(), false));
+}

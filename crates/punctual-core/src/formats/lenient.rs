@@ -30,6 +30,8 @@ pub(crate) struct Terms {
     /// States and activities, by the start of the span that their statements have.
     pub(crate) parts: FxHashMap<usize, Part>,
     pub(crate) deadline_place: Option<Span>,
+    /// Why a template may set a shorter deadline than it shows, each with its place.
+    pub(crate) doubts: Vec<(Span, String)>,
     /// The labels that import options can give a bound or a duration.
     pub(crate) open_labels: FxHashSet<String>,
     /// The engine of a BPMN process.

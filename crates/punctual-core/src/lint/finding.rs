@@ -14,11 +14,12 @@ pub enum Rule {
     UnboundedLoop,
     Deadlock,
     Incident,
+    UnknownDeadline,
 }
 
 impl Rule {
     /// Every rule, in the order of its number.
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 9] = [
         Self::DeadlineExceeded,
         Self::TimeoutNeverFires,
         Self::AttemptCutShort,
@@ -27,6 +28,7 @@ impl Rule {
         Self::UnboundedLoop,
         Self::Deadlock,
         Self::Incident,
+        Self::UnknownDeadline,
     ];
 
     /// The name by which users know it.
@@ -40,6 +42,7 @@ impl Rule {
             Self::UnboundedLoop => "unbounded-loop",
             Self::Deadlock => "deadlock",
             Self::Incident => "incident",
+            Self::UnknownDeadline => "unknown-deadline",
         }
     }
 
@@ -54,6 +57,7 @@ impl Rule {
             Self::UnboundedLoop => "Nothing in the file bounds a loop",
             Self::Deadlock => "A parallel join can wait for a token that never comes",
             Self::Incident => "A run can stop and wait for an operator",
+            Self::UnknownDeadline => "A template may set a shorter deadline than it shows",
         }
     }
 
@@ -93,6 +97,10 @@ impl Rule {
                 "A job that is out of attempts, or an error that nothing catches, holds up the run \
                  until somebody resolves it. Put an interrupting timer around the job, or catch \
                  the error."
+            }
+            Self::UnknownDeadline => {
+                "The other rules go by the least limit that is known, so a run can pass them and \
+                 still be late. Write the limit into the template, or give the deadline."
             }
         }
     }

@@ -154,6 +154,10 @@ impl Linted {
             Format::Bpmn => process::findings(&file, &survey),
             _ => unbounded::findings(&file, &survey),
         });
+        findings.extend(file.terms.doubts.iter().map(|(span, message)| {
+            let remedy = "write it out in the template, or give the deadline with `--deadline`";
+            Finding::new(Rule::UnknownDeadline, *span, message.clone(), remedy)
+        }));
         let figures = worst::figures(&file, &survey);
         let figures = figures.map_err(|error| refusal(opened.texts.name(), error))?;
         findings.extend(figures.finding);

@@ -25,7 +25,7 @@ const PROCESSED_HELP: &str = "to include its work, read the output of `aws cloud
     get-template --stack-name NAME --template-stage Processed --query TemplateBody`";
 
 pub(super) struct Resource<'t> {
-    id: Field<'t>,
+    pub(super) id: Field<'t>,
     kind: &'t str,
     /// Hidden if they cannot be seen.
     properties: Option<Node<'t>>,
@@ -42,13 +42,21 @@ pub(super) fn read<'t>(resolver: &mut Resolver<'t>) -> Inventory<'t> {
             inventory.is_in_doubt = true;
         }
     }
-    let parameters = root.field("Parameters").map(|it| resolver.resolve(it));
-    for Field { name, value, .. } in parameters.into_iter().flat_map(Node::fields) {
-        resolver.referents.insert(name.to_owned(), Referent::Parameter(value));
-    }
+    declare_parameters(resolver, root.field("Parameters"));
     let resources = declare(resolver, root.field("Resources"));
     add(resolver, &resources, &mut inventory);
     inventory
+}
+
+pub(super) fn declare_parameters<'t>(
+    resolver: &mut Resolver<'t>,
+    sections: impl IntoIterator<Item = Node<'t>>,
+) {
+    for section in sections {
+        for Field { name, value, .. } in resolver.resolve(section).fields() {
+            resolver.referents.insert(name.to_owned(), Referent::Parameter(value));
+        }
+    }
 }
 
 /// The resources of these sections, which references can name from now on.
@@ -133,8 +141,18 @@ fn function<'t>(resolver: &Resolver<'t>, resource: &Resource<'t>) -> Function<'t
     let is_sam = resource.kind == "AWS::Serverless::Function";
     let globals = is_sam.then(|| resolver.setting(resolver.root, "Globals")).flatten();
     let globals = globals.and_then(|it| resolver.setting(it, "Function"));
+    // It is `*`, or a list of names.
+    let ignored = resolver.get(resource.id.value, "IgnoreGlobals").into_iter();
+    let ignored = ignored.flat_map(|it| it.items().chain((!it.is_list()).then_some(it)));
+    let ignored = Vec::from_iter(ignored.filter(|it| resolver.spend(1, it.span())));
+    let global = |name: &str| {
+        let value = resolver.setting(globals?, name)?;
+        let names_it = |it: &Node| it.text().is_some_and(|it| it == "*" || it == name);
+        let open = ignored.iter().find(|it| it.text().is_none_or(|it| it.contains('{')));
+        (!ignored.iter().any(names_it)).then(|| open.map_or(value, |it| it.hidden()))
+    };
     let setting = |name| {
-        [resource.properties, globals].into_iter().find_map(|it| resolver.setting(it?, name))
+        resource.properties.and_then(|it| resolver.setting(it, name)).or_else(|| global(name))
     };
     let mut qualifiers = FxHashSet::from_iter([name_of(resource.id.name)]);
     qualifiers.extend(resolver.apart(|| setting("AutoPublishAlias").map(|it| resolver.text(it))).0);

@@ -41,7 +41,13 @@ pub(super) fn express<'t>(resolver: &Resolver<'t>, machine: &Machine<'t>) -> Opt
     (!all_are("STANDARD")).then(|| (all_are("EXPRESS"), kind.span()))
 }
 
-pub(super) struct Bounds(Vec<Bound>);
+pub(super) struct Bounds {
+    all: Vec<Bound>,
+    /// The parts of APIs that cannot be read, each with its API.
+    unseen: Vec<(String, Span)>,
+    /// Whether the least known bound will do while another is unknown, as it does for the linter.
+    is_lenient: bool,
+}
 
 impl Bounds {
     pub(super) fn new<'t>(
@@ -49,6 +55,7 @@ impl Bounds {
         inventory: &Inventory<'t>,
         index: usize,
         definition: &Tree,
+        is_lenient: bool,
     ) -> Self {
         let mut bounds = Vec::from_iter(asl::timeout(definition).map(|(time, span)| Bound {
             time,
@@ -58,13 +65,15 @@ impl Bounds {
         }));
         // Nothing can wait for a Standard workflow.
         let Some((is_sure, span)) = express(resolver, &inventory.machines[index]) else {
-            return Self(bounds);
+            return Self { all: bounds, unseen: Vec::new(), is_lenient };
         };
         let doubt = if is_sure { "" } else { ", which the machine may be" };
         let what = format!("the limit of an Express workflow{doubt}");
         bounds.push(Bound { time: Some(EXPRESS_TIMEOUT), what, span, cause: Cause::Express });
         let names = Vec::from_iter(inventory.names_of(index));
-        for gateway in gateways(resolver, inventory) {
+        let (gateways, unseen) = gateways(resolver, inventory);
+        for gateway in gateways {
+            gateway.assumptions.iter().for_each(|it| resolver.assume(it.clone()));
             let doubt = match gateway.waits_for(index, &names, inventory) {
                 Some(false) => continue,
                 Some(true) => "",
@@ -72,7 +81,6 @@ impl Bounds {
             };
             let default = if gateway.is_default { "default " } else { "" };
             let what = format!("the {default}timeout of the API {}{doubt}", quote(&gateway.label));
-            gateway.assumptions.into_iter().for_each(|it| resolver.assume(it));
             bounds.push(Bound {
                 time: gateway.timeout,
                 what,
@@ -80,17 +88,31 @@ impl Bounds {
                 cause: Cause::Gateway,
             });
         }
-        Self(bounds)
+        Self { all: bounds, unseen, is_lenient }
     }
 
     /// The least bound. If one is unknown, no other can be relied on to be that.
     fn least(&self) -> Option<(Time, &Bound)> {
-        let bound = self.0.iter().min_by_key(|it| it.time)?;
+        let counted = self.all.iter().filter(|it| it.time.is_some() || !self.is_lenient);
+        let bound = counted.min_by_key(|it| it.time)?;
         Some((bound.time?, bound))
     }
 
     pub(super) fn deadline(&self) -> Option<Time> {
         self.least().map(|(time, _)| time)
+    }
+
+    /// Why the real deadline may be shorter than any that the template shows.
+    fn doubts(&self) -> impl Iterator<Item = (String, Span)> {
+        let unknown = self.all.iter().filter(|it| it.time.is_none()).map(|it| {
+            let comma = if it.what.contains(", which") { "," } else { "" };
+            (format!("{}{comma} is not a fixed number", it.what), it.span)
+        });
+        let unseen = self
+            .unseen
+            .iter()
+            .map(|(api, span)| (format!("a part of the API {} cannot be read", quote(api)), *span));
+        unknown.chain(unseen)
     }
 
     /// Gives the draft its deadline, and remarks on the others. `given` overrides them all.
@@ -99,30 +121,43 @@ impl Bounds {
             |bound: &Bound| format!("{}, {}", bound.what, resolver.texts.place(bound.span));
         draft.workflow.deadline = self.deadline();
         draft.deadline_place = self.least().map(|(_, it)| it.span).or(draft.deadline_place);
-        draft.deadline_origin = self.least().map(|(_, it)| origin(it));
+        let first_doubt = self.doubts().next().map_or(String::new(), |(cause, span)| {
+            format!("; it may be shorter, since {cause}, {}", resolver.texts.place(span))
+        });
+        draft.deadline_origin = self.least().map(|(_, it)| origin(it) + &first_doubt);
+        for (cause, span) in self.doubts() {
+            let place = resolver.texts.place(span);
+            resolver.assume(format!(
+                "No shorter limit than the deadline applies, although {cause} ({place})."
+            ));
+            let message = format!("{cause}, so the deadline is unknown");
+            // The importer of definitions has warned of the machine's own timeout.
+            let is_own = self.all.iter().any(|it| it.cause == Cause::Timeout && it.span == span);
+            match given {
+                None if self.is_lenient => draft.remarks.terms.doubts.push((span, message)),
+                None if !is_own => {
+                    let help = "give it with `--deadline`; by default an API waits for 29s, or an \
+                                HTTP API for 30s";
+                    draft.warnings.push(Problem::new(message).at(span, "").help(help));
+                }
+                _ => {}
+            }
+        }
         if let Some(detail) = &mut draft.detail {
-            let failing = self.0.iter().filter(|it| it.cause != Cause::Gateway);
+            let failing = self.all.iter().filter(|it| it.cause != Cause::Gateway);
             detail.workflow.timeout = failing.filter_map(|it| it.time).min();
             detail.workflow.deadline = self.deadline();
         }
         // The importer of definitions has remarked on the machine's own timeout.
-        for bound in self.0.iter().filter(|it| it.cause != Cause::Timeout) {
-            let Some(time) = bound.time else {
-                let message =
-                    format!("{} is not a fixed number, so the deadline is unknown", bound.what);
-                let problem = Problem::new(message).at(bound.span, "");
-                draft
-                    .warnings
-                    .extend(given.is_none().then(|| problem.help("give it with `--deadline`")));
-                continue;
-            };
+        for bound in self.all.iter().filter(|it| it.cause != Cause::Timeout) {
+            let Some(time) = bound.time else { continue };
             resolver.assume(match bound.cause {
                 Cause::Gateway => format!("A caller waits for at most {time} ({}).", origin(bound)),
                 _ => format!("A run fails after {time} ({}).", origin(bound)),
             });
         }
         let known =
-            self.0.iter().filter_map(|it| Some((it.time?, it))).min_by_key(|(time, _)| *time);
+            self.all.iter().filter_map(|it| Some((it.time?, it))).min_by_key(|(time, _)| *time);
         if let (Some((time, bound)), Some(given)) = (known, given)
             && time < given
             && bound.cause != Cause::Timeout

@@ -85,6 +85,7 @@ impl<'t> Filler<'_, 't> {
             };
             problem.at(written.span(), "").help(help)
         };
+        self.resolver.part(written);
         let [Some(mut node)] = self.resolver.choices(written)[..] else { return Err(unresolved()) };
         if let Some(("Fn::ToJsonString", argument)) = node.function() {
             node = self.resolver.resolve(argument);
@@ -120,7 +121,7 @@ impl<'t> Filler<'_, 't> {
         };
         let text: Text = resolver.texts.file(&path).unwrap_or_else(|| {
             let help = "the path counts from the folder of the template";
-            Err(refuse(format!("the definition {} was not found", quote(&path)), help))
+            Err(refuse(format!("the definition {} was not found or not read", quote(&path)), help))
         })?;
         resolver.spend_text(text.content.len(), location.span());
         resolver.check()?;
@@ -161,6 +162,11 @@ impl<'t> Filler<'_, 't> {
             deeper(|| self.copy(item, builder))?;
         }
         for field in node.fields() {
+            if ["States", "Branches", "Iterator", "ItemProcessor"].contains(&field.name) {
+                for branch in resolver.part(field.value).items() {
+                    resolver.part(branch);
+                }
+            }
             let key = resolver.literal(field.name, field.key.span());
             builder.add(Value::Text(self.substitute(key).to_string().into()), field.key.span())?;
             deeper(|| self.copy(field.value, builder))?;

@@ -88,6 +88,9 @@ pub fn is_template_part(bytes: &[u8]) -> bool {
     let text = Text { start: 0, content: decoded.text.into() };
     let Ok(tree) = parse(&text) else { return false };
     let root = Node::root(&tree);
+    if root.field("terraform_version").or(root.field("format_version")).is_some() {
+        return false;
+    }
     let is_machine = |it: Node| {
         let in_file =
             it.field("definition").and_then(Node::text).is_some_and(|it| it.starts_with("${file("));
@@ -181,7 +184,7 @@ fn machine<'t>(
     let filled = NAME_LENGTH.check(machine.label.chars().count(), machine.span);
     let filled = filled.and_then(|()| definition::fill(resolver, machine));
     let Filled { tree, unresolved } = filled.map_err(|problem| vec![problem])?;
-    let bounds = Bounds::new(resolver, inventory, index, &tree);
+    let bounds = Bounds::new(resolver, inventory, index, &tree, options.lenient);
     let callees = Callees::new(resolver, inventory, index);
     let (limits, in_effect) =
         (|call: &asl::Call| callees.limit(call), deadline.or(bounds.deadline()));

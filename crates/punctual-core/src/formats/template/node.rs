@@ -29,6 +29,11 @@ impl<'t> Node<'t> {
         (!self.is_hidden).then(|| self.tree.value(self.id))
     }
 
+    /// What tells it from every other value of the template and its files.
+    pub(super) fn identity(self) -> (*const Tree<'static>, Id, bool) {
+        (self.tree, self.id, self.is_hidden)
+    }
+
     pub(super) fn span(self) -> Span {
         self.tree.span(self.id)
     }

@@ -53,6 +53,8 @@ pub(super) struct Notes {
     pub(super) hides_machines: bool,
     /// The other files that were looked for.
     pub(super) files: IndexSet<String>,
+    /// The files that variables have named. Only [`Resolver::part`] makes them needed.
+    pub(super) consulted: IndexSet<String>,
     /// For a symbol that is one of several texts, those texts.
     pub(super) alternatives: FxHashMap<String, Vec<String>>,
 }
@@ -145,16 +147,21 @@ impl<'t> Resolver<'t> {
 
     /// Notes that a file is needed, if its path is a relative one, and tells whether it is.
     pub(super) fn wants(&self, path: &str) -> bool {
-        let is_local = !(path.is_empty() || path.starts_with('/') || path.contains([':', '$']));
+        let is_local = is_local(path);
         if is_local {
             self.notes.borrow_mut().files.insert(path.to_owned());
         }
         is_local
     }
 
-    /// The content of another file, if that was given.
+    /// The content of another file, which is needed, if that was given.
     pub(super) fn file(&self, path: &str) -> Option<Node<'t>> {
-        let tree = match self.wants(path).then(|| self.texts.file(path))?? {
+        self.wants(path);
+        self.given(path)
+    }
+
+    pub(super) fn given(&self, path: &str) -> Option<Node<'t>> {
+        let tree = match is_local(path).then(|| self.texts.file(path))?? {
             Err(problem) => Err(problem),
             Ok(text) => self.files.get(&text.start)?.as_ref().map_err(Problem::clone),
         };
@@ -294,6 +301,10 @@ impl<'t> Resolver<'t> {
         let times: Vec<Time> = choices.into_iter().map(time).collect::<Option<_>>()?;
         Some(Timer { earliest: *times.iter().min()?, latest: *times.iter().max()? })
     }
+}
+
+fn is_local(path: &str) -> bool {
+    !(path.is_empty() || path.starts_with('/') || path.contains([':', '$']))
 }
 
 /// The symbol for the unknown value at a place.

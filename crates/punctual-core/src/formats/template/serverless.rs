@@ -16,8 +16,20 @@ use crate::model::{Problem, Time};
 /// The timeout that the framework gives a function that states none.
 const DEFAULT_TIMEOUT: Time = Time::from_millis(6_000);
 
+/// Where a variable may stand for a part that is kept in another file, at any step of the path.
+/// A definition and an OpenAPI body are only asked for once they are needed.
+const PARTS: [&[&str]; 4] = [
+    &["stepFunctions", "stateMachines", "*"],
+    &["functions", "*"],
+    &["resources", "Resources", "*"],
+    &["resources", "extensions", "*"],
+];
+
 pub(super) fn read<'t>(resolver: &mut Resolver<'t>) -> Inventory<'t> {
     resolver.has_variables = true;
+    for path in PARTS {
+        resolver.apart(|| ask_for_parts(resolver, resolver.root, path));
+    }
     let mut inventory = Inventory::default();
     let machines = sections(resolver, &["stepFunctions", "stateMachines"]);
     for section in machines.iter().filter(|it| !it.is_object()) {
@@ -40,7 +52,9 @@ pub(super) fn read<'t>(resolver: &mut Resolver<'t>) -> Inventory<'t> {
     let stack = sections(resolver, &["resources"]);
     let part = |name| Vec::from_iter(stack.iter().filter_map(|&it| resolver.get(it, name)));
     let (declared, extensions) = (part("Resources"), part("extensions"));
+    let parameters = part("Parameters");
     let overrides = Overrides::new(resolver, extensions.iter().chain(&declared));
+    cloudformation::declare_parameters(resolver, parameters);
 
     for function in &functions {
         let id = function_id(function.name);
@@ -56,16 +70,33 @@ pub(super) fn read<'t>(resolver: &mut Resolver<'t>) -> Inventory<'t> {
             normalized(&resolver.apart(|| resolver.text(activity)).0) + "StepFunctionsActivity";
         resolver.referents.insert(id, Referent::Activity);
     }
-    let resources = cloudformation::declare(resolver, declared);
+    let mut resources = cloudformation::declare(resolver, declared);
+    // An entry for what the framework makes is merged into that.
+    let made = functions.iter().map(|it| function_id(it.name)).chain(ids.iter().cloned());
+    let made = FxHashSet::from_iter(made);
+    resources.retain(|it| !made.contains(it.id.name));
 
     for function in functions {
         add_function(resolver, function, &overrides, &mut inventory);
     }
     for (machine, id) in machines.into_iter().zip(ids) {
-        add_machine(resolver, machine, &id, &mut inventory);
+        add_machine(resolver, machine, &id, &overrides, &mut inventory);
+    }
+    if inventory.apis.iter().any(|it| it.content.is_some()) {
+        inventory.apis.extend(overrides.methods(resolver));
     }
     cloudformation::add(resolver, &resources, &mut inventory);
     inventory
+}
+
+fn ask_for_parts<'t>(resolver: &Resolver<'t>, node: Node<'t>, path: &[&str]) {
+    let node = resolver.part(node);
+    let parts = Vec::from_iter(node.items().map(|it| resolver.part(it)).chain([node]));
+    let [key, rest @ ..] = path else { return };
+    let parts = parts.into_iter().filter(|it| resolver.spend(it.fields().len(), it.span()));
+    for field in parts.flat_map(Node::fields).filter(|it| *key == "*" || it.name == *key) {
+        ask_for_parts(resolver, field.value, rest);
+    }
 }
 
 /// The objects that make up a section, which may be a list of them.
@@ -101,10 +132,28 @@ impl<'t> Overrides<'t> {
     }
 
     fn property(&self, resolver: &Resolver<'t>, id: &str, name: &str) -> Option<Node<'t>> {
+        self.hidden.or_else(|| self.shown(resolver, id, name))
+    }
+
+    /// [`Self::property`], by the parts that can be seen.
+    fn shown(&self, resolver: &Resolver<'t>, id: &str, name: &str) -> Option<Node<'t>> {
         let own = self.by_id.get(id).into_iter().flatten();
         let mut values = own.filter_map(|&it| resolver.path(it, &["Properties", name]));
-        let first = self.hidden.or_else(|| values.next())?;
+        let first = values.next()?;
         Some(if values.next().is_some() { first.hidden() } else { first })
+    }
+
+    /// The changes to the integrations that the framework makes for `http` events. Each is only a
+    /// part of one, and so cannot be read.
+    fn methods(&self, resolver: &Resolver<'t>) -> Vec<Api<'t>> {
+        let ids = self.by_id.keys().filter(|it| it.starts_with("ApiGatewayMethod"));
+        let changes = ids.filter_map(|&id| Some((id, self.shown(resolver, id, "Integration")?)));
+        let mut changes =
+            Vec::from_iter(changes.chain(self.hidden.map(|it| ("ApiGatewayRestApi", it))));
+        changes.sort_by_key(|(_, it)| it.span().start);
+        let api =
+            |(id, it): (&str, Node<'t>)| Api::new(id.into(), Protocol::Rest, Some(it.hidden()));
+        changes.into_iter().map(api).collect()
     }
 }
 
@@ -129,11 +178,16 @@ fn add_function<'t>(
         span: function.key.span(),
         timeout,
         default_timeout: DEFAULT_TIMEOUT,
-        is_durable: resolver.get(function.value, "durableConfig").is_some_and(Node::is_object),
+        is_durable: resolver.resolve(function.value).field("durableConfig").is_some()
+            || overrides.shown(resolver, &id, "DurableConfig").is_some(),
         qualifiers: FxHashSet::default(),
         home: Home::own(),
     });
-    let (name, more) = resolver.apart(|| match resolver.get(function.value, "name") {
+    let stated = || {
+        let overridden = overrides.property(resolver, &id, "FunctionName");
+        overridden.or_else(|| resolver.get(function.value, "name"))
+    };
+    let (name, more) = resolver.apart(|| match stated() {
         Some(name) => resolver.text(name),
         None => {
             let service = resolver.get(resolver.root, "service");
@@ -150,6 +204,7 @@ fn add_machine<'t>(
     resolver: &Resolver<'t>,
     machine: Field<'t>,
     id: &str,
+    overrides: &Overrides<'t>,
     inventory: &mut Inventory<'t>,
 ) {
     let (label, index) = (machine.name.to_owned(), inventory.machines.len());
@@ -160,17 +215,30 @@ fn add_machine<'t>(
         let message = format!("the state machine {} has no definition", quote(machine.name));
         Definition::Missing(message, "give it a `definition`")
     };
+    let overridden = |name| overrides.property(resolver, id, name);
+    let is_redefined = ["Definition", "DefinitionString", "DefinitionSubstitutions"]
+        .iter()
+        .any(|name| overrides.shown(resolver, id, name).is_some());
+    let definition = match is_redefined {
+        true => Definition::Missing(
+            format!("`resources` changes the definition of {}", quote(machine.name)),
+            "read the template that `serverless package` writes",
+        ),
+        false => written("definition").map_or_else(missing, Definition::Inline),
+    };
     inventory.machines.push(Machine {
         label: label.clone(),
         span: machine.key.span(),
-        definition: written("definition").map_or_else(missing, Definition::Inline),
+        definition,
         placeholders: Placeholders::References,
-        kind: written("type").or_else(|| resolver.setting(value, "type")),
+        kind: overridden("StateMachineType")
+            .or(written("type"))
+            .or_else(|| resolver.setting(value, "type")),
         home: Home::own(),
     });
     inventory.add_name(Called::Machine, name_of(id), Naming::of(index));
-    if let (Some(name), assumptions) =
-        resolver.apart(|| written("name").map(|it| resolver.text(it)))
+    if let (Some(name), assumptions) = resolver
+        .apart(|| overridden("StateMachineName").or(written("name")).map(|it| resolver.text(it)))
     {
         inventory.add_name(Called::Machine, name, Naming { assumptions, ..Naming::of(index) });
     }

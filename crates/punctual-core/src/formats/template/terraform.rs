@@ -11,7 +11,7 @@ use super::inventory::{
 };
 use super::node::Node;
 use super::resolver::Resolver;
-use super::text::{name_of, own_arn};
+use super::text::{name_of, own_arn, symbol};
 use crate::formats::asl::Called;
 use crate::model::problem::quote;
 
@@ -26,6 +26,8 @@ struct Instance<'t> {
     node: Node<'t>,
     /// What its configuration sets, in a plan.
     expressions: Option<Node<'t>>,
+    /// The key of its provider, in a plan.
+    provider: Option<&'t str>,
     /// In a plan, which of its attributes are unknown. It is hidden if the plan does not say.
     unknown: Option<Node<'t>>,
 }
@@ -69,13 +71,23 @@ pub(super) fn read<'t>(resolver: &Resolver<'t>) -> Inventory<'t> {
     if root.field("planned_values").is_some() {
         let (configuration, unknown) = (configuration(resolver), unknown_attributes(root));
         for instance in &mut instances {
-            instance.expressions = configuration.get(&without_keys(instance.address)).copied();
+            let own = configuration.get(&without_keys(instance.address));
+            instance.expressions = own.and_then(|it| it.field("expressions"));
+            instance.provider = own.and_then(|it| it.field("provider_config_key")?.text());
             instance.unknown =
                 Some(unknown.get(instance.address).copied().unwrap_or(root.hidden()));
         }
     }
     let (mut inventory, usual) = (Inventory::default(), usual_home(root));
+    // Each of several providers may have a region and an account of its own.
+    let arns = instances.iter().filter_map(|it| Some((it.provider?, it.text("arn")?)));
+    let shown: FxHashMap<&str, Home> =
+        arns.filter_map(|(key, arn)| Some((key, Address::new(arn)?.home?))).collect();
     for instance in &instances {
+        let usual = usual.clone().unwrap_or_else(|| {
+            let key = instance.provider.unwrap_or(instance.address);
+            shown.get(key).cloned().unwrap_or(Home { region: None, account: Some(symbol(key)) })
+        });
         let (called, index, name) = match instance.kind {
             "aws_lambda_function" => {
                 inventory.functions.push(function(instance, &usual));
@@ -122,6 +134,7 @@ fn instances<'t>(values: Option<Node<'t>>, mode: &str) -> Vec<Instance<'t>> {
                     kind,
                     node,
                     expressions: None,
+                    provider: None,
                     unknown: None,
                 });
             }
@@ -139,7 +152,7 @@ fn unknown_attributes<'t>(root: Node<'t>) -> FxHashMap<&'t str, Node<'t>> {
     changes.filter(|it| it.field("deposed").is_none()).filter_map(entry).collect()
 }
 
-/// The expressions of each resource, by its address.
+/// The configuration of each resource, by its address.
 fn configuration<'t>(resolver: &Resolver<'t>) -> FxHashMap<String, Node<'t>> {
     let root = resolver.root.at(&["configuration", "root_module"]);
     let (mut open, mut found) =
@@ -149,8 +162,7 @@ fn configuration<'t>(resolver: &Resolver<'t>) -> FxHashMap<String, Node<'t>> {
         for resource in module.field("resources").into_iter().flat_map(Node::items).take_while(fits)
         {
             let address = resource.field("address").and_then(Node::text).unwrap_or_default();
-            found
-                .extend(resource.field("expressions").map(|it| (format!("{prefix}{address}"), it)));
+            found.insert(format!("{prefix}{address}"), resource);
         }
         let calls = module.field("module_calls").into_iter().flat_map(Node::fields);
         for call in calls.take_while(|it| fits(&it.key)) {
@@ -179,21 +191,23 @@ fn without_keys(address: &str) -> String {
     address.chars().filter(is_kept).collect()
 }
 
-/// What a plan shows of the region and the account of its provider, if it has only one for AWS.
-fn usual_home(root: Node) -> Home {
+/// What a plan shows of the region and the account of its provider, unless it has several for AWS.
+fn usual_home(root: Node) -> Option<Home> {
     let providers =
         root.at(&["configuration", "provider_config"]).into_iter().flat_map(Node::fields);
     let is_aws = |it: &Node| it.field("name").and_then(Node::text) == Some("aws");
-    let [provider] = Vec::from_iter(providers.map(|it| it.value).filter(is_aws))[..] else {
-        return Home::default();
+    let provider = match Vec::from_iter(providers.map(|it| it.value).filter(is_aws))[..] {
+        [] => return Some(Home::default()),
+        [provider] => provider,
+        _ => return None,
     };
     let data = instances(root.at(&["prior_state", "values"]), "data");
     let read = |kind, name| data.iter().filter(|it| it.kind == kind).find_map(|it| it.text(name));
     let region = provider.at(&["expressions", "region", "constant_value"]).and_then(Node::text);
-    Home {
+    Some(Home {
         region: region.map(str::to_owned),
         account: read("aws_caller_identity", "account_id").map(str::to_owned),
-    }
+    })
 }
 
 fn function<'t>(instance: &Instance<'t>, usual: &Home) -> Function<'t> {
@@ -202,7 +216,8 @@ fn function<'t>(instance: &Instance<'t>, usual: &Home) -> Function<'t> {
         span: instance.place().span(),
         timeout: instance.get("timeout"),
         default_timeout: DEFAULT_TIMEOUT,
-        is_durable: instance.get("durable_config").is_some_and(|it| it.items().len() > 0),
+        is_durable: instance.get("durable_config").is_some_and(|it| it.items().len() > 0)
+            || instance.unknown.and_then(|it| it.field("durable_config")?.text()) == Some("true"),
         qualifiers: FxHashSet::from_iter(instance.text("version").map(str::to_owned)),
         home: instance.home(usual),
     }
@@ -275,7 +290,9 @@ fn api<'t>(instance: &Instance<'t>, inventory: &Inventory) -> Option<Api<'t>> {
     let machines = machines.filter(|it| !inventory.named(Called::Machine, it).is_empty());
     let mentions: String =
         machines.map(|it| own_arn("states", "stateMachine", &it) + " ").collect();
-    let is_unseen = action.is_some_and(|it| it.text().is_none()) && !mentions.is_empty();
+    let is_other = instance.text("type").is_some_and(|it| it != "AWS")
+        || instance.references("uri").iter().any(|it| it.ends_with("invoke_arn"));
+    let is_unseen = action.is_some_and(|it| it.text().is_none()) && !is_other;
     // The provider works out a timeout that is not set, so a plan leaves that out too.
     let is_set = instance.expressions.is_none_or(|it| it.field("timeout_milliseconds").is_some());
     Some(Api {

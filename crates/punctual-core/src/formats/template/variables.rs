@@ -26,6 +26,27 @@ impl<'t> Resolver<'t> {
         })
     }
 
+    /// [`Self::resolve`] where an object or a list belongs. Only there is the file of a variable
+    /// needed, and only unless it turns out to give something else. Single values are often secrets.
+    pub(super) fn part(&self, node: Node<'t>) -> Node<'t> {
+        self.notes.borrow_mut().consulted.clear();
+        let value = self.resolve(node);
+        let consulted = std::mem::take(&mut self.notes.borrow_mut().consulted);
+        let is_needed = value.is_object() || value.is_list() || self.check().is_err();
+        for path in consulted.iter().filter(|it| is_needed || self.texts.file(it).is_none()) {
+            self.wants(path);
+        }
+        value
+    }
+
+    /// Works out a text, for which no file counts as consulted.
+    fn as_text<T>(&self, work: impl FnOnce() -> T) -> T {
+        let before = self.notes.borrow().consulted.len();
+        let result = work();
+        self.notes.borrow_mut().consulted.truncate(before);
+        result
+    }
+
     pub(super) fn with_variables(&self, mut text: &'t str, span: Span) -> Pieces<'t> {
         let mut pieces = Pieces::default();
         while let Some([before, sources, after]) = next_variable(text)
@@ -49,8 +70,8 @@ impl<'t> Resolver<'t> {
 
     /// The stage that a deployment is assumed to have.
     pub(super) fn stage(&self) -> String {
-        let own = self.path(self.root, &["provider", "stage"]);
-        let stage = own.map_or("dev".into(), |it| self.text(it));
+        let own = || self.path(self.root, &["provider", "stage"]).map(|it| self.text(it));
+        let stage = self.as_text(own).unwrap_or("dev".into());
         if !stage.contains("${") {
             self.assume(format!("The stage is the default one, {}.", quote(&stage)));
         }
@@ -73,7 +94,10 @@ impl<'t> Resolver<'t> {
         for source in split_sources(sources) {
             let found = match next_variable(source) {
                 Some(["", inner, ""]) => self.nested(span, || Some(self.first_source(inner, span))),
-                _ => Some(self.source(&self.with_variables(source, span).to_string(), span)),
+                _ => {
+                    let source = self.as_text(|| self.with_variables(source, span).to_string());
+                    Some(self.source(&source, span))
+                }
             };
             if !matches!(found, Some(Found::Nothing)) {
                 return found.unwrap_or(Found::Unknown);
@@ -95,7 +119,8 @@ impl<'t> Resolver<'t> {
         {
             let path = path.trim().trim_matches(['\'', '"']);
             let is_data = [".yml", ".yaml", ".json"].iter().any(|it| path.ends_with(it));
-            let file = is_data.then(|| self.file(path)).flatten();
+            self.notes.borrow_mut().consulted.extend(is_data.then(|| path.to_owned()));
+            let file = is_data.then(|| self.given(path)).flatten();
             return file
                 .map_or(Found::Unknown, |it| self.address(it, rest.trim_start_matches(':')));
         }

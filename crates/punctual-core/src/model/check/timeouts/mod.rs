@@ -67,6 +67,14 @@ fn called(statement: &Statement) -> Option<&str> {
 /// The next call of a service after it has timed out at the point `timeout`.
 fn late_retry(paths: &Paths, (timeout, full): (Id, Time)) -> Option<Problem> {
     let attempt = paths.points[timeout].statement.filter(|_| full > Time::ZERO)?;
+    // A shorter limit around all of the attempt ends it first.
+    if let Activity::Within { body, .. } = &attempt.activity
+        && let [Statement { activity: Activity::Within { limit, otherwise, .. }, .. }] = &body[..]
+        && limit.latest < full
+        && otherwise.iter().all(|it| matches!(it.activity, Activity::Throw(_)))
+    {
+        return None;
+    }
     let services = statements(std::slice::from_ref(attempt))
         .take(ATTEMPT_LENGTH)
         .map(Statement::awaited)
