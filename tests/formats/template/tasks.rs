@@ -152,6 +152,18 @@ fn a_reported_timeout_stays_fatal_until_its_catcher_is_reported() {
         assert_eq!(after(&["A.function.timeout@5s"]), "bad");
         assert_eq!(after(&["A.function.timeout@5s", "A.caught.Slow@5s"]), "55s");
     }
+    let retry = "Retry: [{ErrorEquals: [States.ALL], MaxAttempts: 1}]";
+    let task = format!("{CALL}, {retry}, Catch: [{caught}]");
+    let source = import(&template("Timeout: 5", &task, ""), "");
+    let events = [
+        "A.function.timeout@5s",
+        "A.retried@5s",
+        "A.retry1@6s",
+        "A.function.timeout@11s",
+        "A.caught.Slow@11s",
+    ];
+    let after = |count| worst(&source, "1h", &events[..count], |it| it.must_succeed = true);
+    assert_eq!([after(4), after(5)], ["bad", "1m1s"]);
 }
 
 #[test]

@@ -112,8 +112,8 @@ impl<'t> Lowering<'t> {
             // At its latest time the limit fires without a failure, which must not come too soon.
             let latest = if self.writer.is_detailed() { latest.max(NO_TIMEOUT) } else { latest };
             let (outcomes, first) = (self.handled(&[HEARTBEAT]), self.writer.failure(origin));
-            let raised = self.raising(origin, &mut phase, first, (HEARTBEAT, outcomes));
-            self.limit(origin, &mut phase, ("heartbeat", Timer { earliest, latest }), raised);
+            let limit = ("heartbeat", Timer { earliest, latest });
+            self.limit(origin, &mut phase, limit, first, (HEARTBEAT, outcomes));
         }
         if let Some(callee) = task.callee.as_ref().filter(|it| it.limit.timer.earliest <= latest) {
             self.time_out(origin, &mut phase, (callee.part, callee.limit.timer), callee.errors);
@@ -133,46 +133,40 @@ impl<'t> Lowering<'t> {
         errors: &[&'t str],
     ) {
         let Some(&error) = errors.first() else {
-            return self.limit(origin, phase, limit, Block::new());
+            let body = std::mem::take(&mut phase.code);
+            phase.code = self.writer.within(origin, limit.0, limit.1, body, Block::new());
+            return;
         };
-        let (before, outcomes) = (phase.faults.len(), self.handled(errors));
-        let raised = self.raising(origin, phase, Block::new(), (error, outcomes));
-        let readings = self.each_reading(origin, phase, errors);
-        // An engine reports only the first limit, which must therefore lead to every reading.
-        let mut arms = Vec::new();
-        for block in &readings {
-            let label = self.writer.label(origin, "if_read_so", &[".then", ".else"]);
-            let condition = self.writer.reading(Condition::Unknown(label.clone()));
-            arms.push((label, condition, block.clone()));
+        let (before, mut outcomes) = (phase.faults.len(), self.handled(errors));
+        // An engine reports only this limit, which must therefore lead to the fatal reading too.
+        if self.writer.is_detailed() && !outcomes.is_empty() {
+            outcomes = self.scopes.outcomes(errors);
         }
-        let raised = self.writer.cases(origin, arms, raised);
-        for otherwise in [raised].into_iter().chain(readings) {
-            self.limit(origin, phase, limit, otherwise);
+        self.limit(origin, phase, limit, Block::new(), (error, outcomes));
+        if self.writer.is_detailed() {
+            self.limit_each_reading(origin, phase, limit, errors);
         }
         phase.timeouts.extend(phase.faults[before..].iter().map(|it| it.0.clone()));
     }
 
     /// A timeout counts as fatal only if every choice after it ends in failure. So where it is not
-    /// known how a timeout is taken, each way gets a block, and one more limit of the same length.
-    fn each_reading(
+    /// known how a timeout is taken, it gets one more limit of the same length for each way.
+    fn limit_each_reading(
         &mut self,
         origin: Origin,
         phase: &mut Phase<'t>,
+        limit: (&str, Timer),
         errors: &[&'t str],
-    ) -> Vec<Block> {
-        if !self.writer.is_detailed() {
-            return Vec::new();
-        }
+    ) {
         let (readings, mark) = (self.scopes.readings(errors), self.one_too_many.clone());
         if mark.is_none() && readings.len() == 1 && readings == self.scopes.outcomes(errors) {
-            return Vec::new();
+            return;
         }
-        let block = |(outcome, error)| {
+        for (outcome, error) in readings {
             let first = Block::from_iter(mark.as_ref().map(|it| self.writer.set(origin, it, 1)));
             let outcomes = [(outcome, error)].into_iter().filter(|it| it.0 != Outcome::FATAL);
-            self.raising(origin, phase, first, (error, outcomes.collect()))
-        };
-        readings.into_iter().map(block).collect()
+            self.limit(origin, phase, limit, first, (error, outcomes.collect()));
+        }
     }
 
     /// When an attempt times out, counted from when it is scheduled, and with which errors.
@@ -241,14 +235,15 @@ impl<'t> Lowering<'t> {
         }
     }
 
-    /// A block for a limit of the phase, which runs `otherwise` and then raises an error.
-    fn raising(
+    /// Puts a `within` around the phase, which runs `otherwise` and then raises an error.
+    fn limit(
         &mut self,
         origin: Origin,
         phase: &mut Phase<'t>,
+        (part, limit): (&str, Timer),
         mut otherwise: Block,
         (error, outcomes): (&str, Outcomes<'t>),
-    ) -> Block {
+    ) {
         // In the coarse model the call could have succeeded or failed in this way at that moment.
         let is_covered = !self.writer.is_detailed()
             && outcomes.keys().all(|outcome| phase.errors.contains_key(outcome));
@@ -259,17 +254,6 @@ impl<'t> Lowering<'t> {
             otherwise.push(self.writer.throw(origin, &fault));
             phase.faults.push((fault, outcomes));
         }
-        otherwise
-    }
-
-    /// Puts a `within` around the phase.
-    fn limit(
-        &mut self,
-        origin: Origin,
-        phase: &mut Phase<'t>,
-        (part, limit): (&str, Timer),
-        otherwise: Block,
-    ) {
         let body = std::mem::take(&mut phase.code);
         phase.code = self.writer.within(origin, part, limit, body, otherwise);
     }

@@ -74,7 +74,7 @@ impl<'t> Ways<'_, 't> {
         }
         edges.extend(match last {
             Some((way, outcomes)) => self.retry(lowering, way, &outcomes, cause),
-            None => self.give_up(lowering, &others, cause),
+            None => self.give_up(lowering, &others),
         });
         edges
     }
@@ -89,7 +89,7 @@ impl<'t> Ways<'_, 't> {
     ) -> Vec<Edge> {
         let origin = Origin::from(self.state);
         let Some(counts) = self.round.as_ref().and_then(|round| round.counts.as_ref()) else {
-            return self.give_up(lowering, outcomes, cause);
+            return self.give_up(lowering, outcomes);
         };
         let (mut used_up, mut doubts, mut code) = (None, Vec::new(), Block::new());
         for (&retrier, allowance) in &counts.allowances {
@@ -111,27 +111,20 @@ impl<'t> Ways<'_, 't> {
 
         let mut edges = Vec::new();
         if let Some(used_up) = used_up {
-            let next = self.give_up(lowering, outcomes, cause);
+            let next = self.give_up(lowering, outcomes);
             edges.push(self.towards(next, When::Test(String::new(), used_up)));
         }
         for (perhaps, outcomes) in doubts {
             let label = lowering.writer.label(origin, "if_used_up", &[".then", ".else"]);
-            let next = self.give_up(lowering, &outcomes, cause);
+            let next = self.give_up(lowering, &outcomes);
             edges.push(self.towards(next, When::Test(label, perhaps)));
         }
         edges.push(Edge { code, ..self.edge(lowering, way, When::Otherwise) });
         edges
     }
 
-    fn give_up(
-        &mut self,
-        lowering: &mut Lowering<'t>,
-        outcomes: &[&Outcome],
-        cause: Cause,
-    ) -> Vec<Edge> {
-        let mut ways = self.given_up(lowering, outcomes);
-        // The reading in which a timeout ends the run has a limit of its own.
-        ways.retain(|&way| way != Way::Fatal || cause != Cause::Timeout);
+    fn give_up(&mut self, lowering: &mut Lowering<'t>, outcomes: &[&Outcome]) -> Vec<Edge> {
+        let ways = self.given_up(lowering, outcomes);
         let failed = self.catcher_errors(lowering, &ways);
         self.fork_or_fail(lowering, ways, failed)
     }

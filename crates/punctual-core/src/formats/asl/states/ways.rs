@@ -65,6 +65,8 @@ pub(super) struct Ways<'g, 't> {
     pub(super) round: Option<&'g mut AttemptGraph<'t>>,
     /// Where each way starts.
     known: IndexMap<Way, To>,
+    /// Whether the error at hand is a timeout with several outcomes, each of which is a reading.
+    is_open_timeout: bool,
 }
 
 impl<'g, 't> Ways<'g, 't> {
@@ -73,7 +75,7 @@ impl<'g, 't> Ways<'g, 't> {
         built: &'g mut MachineGraph<'t>,
         round: Option<&'g mut AttemptGraph<'t>>,
     ) -> Self {
-        Self { state, built, round, known: IndexMap::new() }
+        Self { state, built, round, known: IndexMap::new(), is_open_timeout: false }
     }
 
     pub(super) fn add(&mut self, node: Node<'t>) -> To {
@@ -112,7 +114,10 @@ impl<'g, 't> Ways<'g, 't> {
                 let fork = if lowering.writer.is_detailed() {
                     let cause =
                         if timeouts.contains(&fault) { Cause::Timeout } else { Cause::Inner };
-                    self.handling(lowering, &outcomes, cause)
+                    self.is_open_timeout = cause == Cause::Timeout && outcomes.len() > 1;
+                    let edges = self.handling(lowering, &outcomes, cause);
+                    self.is_open_timeout = false;
+                    edges
                 } else {
                     let ways = self.after(lowering, &outcomes);
                     self.fork(lowering, ways)
@@ -187,7 +192,9 @@ impl<'g, 't> Ways<'g, 't> {
     /// Whether the model must allow for several readings of where an error of the state goes.
     pub(super) fn has_readings(&self, lowering: &Lowering) -> bool {
         lowering.writer.is_detailed()
-            && (matches!(self.state.kind, StateType::Fail(None)) || lowering.scopes.are_in_doubt())
+            && (self.is_open_timeout
+                || matches!(self.state.kind, StateType::Fail(None))
+                || lowering.scopes.are_in_doubt())
     }
 
     /// Where errors with these outcomes can go if they are not retried. The end of the run is
