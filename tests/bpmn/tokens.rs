@@ -268,3 +268,18 @@ fn a_cycle_goes_on_while_the_handler_of_a_later_timer_runs() {
     let text = single("", &(handlers + "<userTask id='A'/>"), "s A");
     assert_eq!([end(&text, "A=9 X=9 Y=20"), end(&text, "A=12 X=9 Y=20")], ["9", "39"]);
 }
+
+#[test]
+fn compensation_counts_every_pass_of_nested_cycles() {
+    let paths = "s A K x K, x y A, y t";
+    let nodes = elements("xor:x xor:y compensate:c@K compensate:t", paths) + UNDO;
+    let [with, without] = ["H=100", "H=0"].map(|it| end(&single(CAMUNDA_7, &nodes, paths), it));
+    assert!(with.parse::<u64>().unwrap() >= without.parse::<u64>().unwrap() + 400);
+}
+
+#[test]
+fn a_transaction_goes_on_past_an_activity_without_items() {
+    let each = "<userTask id='U'><multiInstanceLoopCharacteristics e:collection='all'/></userTask>";
+    let text = single(CAMUNDA_7, &(elements("job:A sync:B", "") + each), "s A U B");
+    assert_eq!(end(&text, "A=1 U=2 B=10 !1"), "24");
+}

@@ -1,11 +1,12 @@
 //! Compensation. Engines differ in its order, so the handlers of all activities that have
 //! completed count, one after another.
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Lowered, Lowering};
 use crate::formats::bpmn::process::{ElementId, Kind, ScopeId, Trigger};
+use crate::formats::control::components;
 use crate::formats::writer::equals;
 use crate::model::problem::quote;
 use crate::model::{Activity, Block, Problem, deeper};
@@ -101,8 +102,40 @@ impl<'t> Lowering<'t> {
         }
         let (draft, name) = (&mut self.writer.draft, origin.dot("completions"));
         let passes = draft.loop_bound(self.writer.options, &name, origin.span, "passes");
-        // The last pass of a cycle may be a partial one.
-        count.saturating_mul(passes.saturating_add(is_cyclic.into()))
+        if self.writer.options.loop_bounds.iter().any(|it| it.0 == name) {
+            return count.saturating_mul(passes);
+        }
+        // The bound for all loops holds for each of those around it, with a partial pass on top.
+        let passes = passes.saturating_add(is_cyclic.into());
+        count.saturating_mul(passes.saturating_pow(self.loops_around(id).max(1)))
+    }
+
+    /// How many loops lie around an element in its scope. Each is a cycle without the element at
+    /// which runs enter the one around it.
+    fn loops_around(&self, id: ElementId) -> u32 {
+        let mut members = IndexSet::<ElementId>::from_iter([id]);
+        self.spread(&mut members);
+        let mut depth = 0;
+        while let Some(own) = members.get_index_of(&id) {
+            let next = |it: usize| {
+                self.element(members[it]).successors().filter_map(|it| members.get_index_of(&it))
+            };
+            let group = components(members.len(), next).into_iter().find(|it| it.contains(&own));
+            let group =
+                IndexSet::<ElementId>::from_iter(group.into_iter().flatten().map(|it| members[it]));
+            let mut ways_in = FxHashMap::<ElementId, usize>::default();
+            let targets = group.iter().flat_map(|&it| &self.element(it).outgoing);
+            targets.for_each(|it| *ways_in.entry(it.target).or_default() += 1);
+            if group.len() == 1 && !ways_in.contains_key(&id) || depth == u64::BITS {
+                break;
+            }
+            let is_entry = |it: &ElementId| {
+                ways_in.get(it).is_some_and(|&own| own < self.element(*it).incoming)
+            };
+            let head = group.iter().copied().filter(is_entry).min().unwrap_or(id);
+            (members, depth) = (group.into_iter().filter(|&it| it != head).collect(), depth + 1);
+        }
+        depth
     }
 
     fn undo(&mut self, activities: &[ElementId], is_known: bool) -> Lowered {

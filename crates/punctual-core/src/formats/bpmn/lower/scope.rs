@@ -271,7 +271,8 @@ impl<'t> Lowering<'t> {
                     side = self.after_first_firing(event, length, side);
                 } else {
                     self.writer.assume(format!(
-                        "Nothing starts {} once the main flow of its scope has ended.",
+                        "No other event subprocess starts {}, nor does it start itself, and nothing does \
+                         once the main flow of its scope has ended.",
                         quote(&self.element(handler.subprocess).id)
                     ));
                 }

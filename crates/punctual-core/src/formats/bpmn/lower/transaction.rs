@@ -3,7 +3,7 @@
 use indexmap::IndexSet;
 
 use super::Lowering;
-use crate::formats::bpmn::process::{Call, ElementId, Kind, ScopeId, Trigger};
+use crate::formats::bpmn::process::{Call, Count, ElementId, Kind, ScopeId, Trigger};
 use crate::formats::control::components;
 use crate::model::{Problem, deeper};
 
@@ -105,6 +105,14 @@ impl<'t> Lowering<'t> {
                     // What is thrown in a scope around the job is caught at its boundary.
                     inner.throws = edges.is_empty() && element.inner().is_some();
                 }
+            }
+            // An activity without passes or items is no wait state, and has no jobs of its own.
+            let may_be_empty = (element.repetition.as_ref())
+                .is_some_and(|it| it.may_stop || matches!(it.count, Count::Open | Count::Fixed(0)));
+            let is_begun = stage == Stage::Started
+                || (stage == Stage::Arrived && element.job_before.is_none());
+            if may_be_empty && is_begun && element.job_after.is_none() && next.is_empty() {
+                next.push((id, Stage::Left));
             }
             if inner.throws {
                 let catches = |it: &ElementId| self.catches_throws(*it);
