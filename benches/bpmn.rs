@@ -12,6 +12,10 @@ use process::{Gateway, Guard, Id, Job, Kind, Process, Trigger, Work};
 use punctual::{Analysis, Engine, ImportOptions, Options, Query, Time};
 use support::{Result, fastest, heading};
 
+/// As in the binary.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// The most that ten times the nodes may cost.
 const MOST_RATIO: f64 = 15.0;
 
@@ -121,7 +125,7 @@ fn main() -> Result {
     heading(&["Shape", "1,000 nodes", "10,000 nodes", "Ratio"]);
     for (name, engine, stage) in shapes {
         let [mut small, mut large] = [1_000, 10_000].map(|it| analyser(&build(engine, stage, it)));
-        match fastest(5, [&mut small, &mut large]) {
+        match fastest(9, [&mut small, &mut large]) {
             Ok([small, large]) => {
                 let ratio = large.div_duration_f64(small);
                 println!("| {name} | {small:.1?} | {large:.1?} | {ratio:.1} |");

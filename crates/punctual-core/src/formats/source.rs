@@ -35,6 +35,8 @@ pub(super) struct ImportNotes {
     pub(super) reports: FxHashMap<String, String>,
     /// The labels of tests that a run always decides by itself.
     pub(super) unlisted: FxHashSet<String>,
+    /// If there are any, the only labels whose events are listed.
+    pub(super) listed: Option<FxHashSet<String>>,
     /// Kept only by a lenient reading.
     pub(super) terms: Terms,
     /// Kept only if the options ask for it.
@@ -61,7 +63,10 @@ impl Source {
             None if unlisted.contains(&statement.label) => Vec::new(),
             None => events(self.model.workflow(), statement),
         };
-        reported(&self.model.workflow().body).flat_map(listed).collect()
+        let is_named = |it: &&Statement| {
+            self.remarks.listed.as_ref().is_none_or(|all| all.contains(&it.label))
+        };
+        reported(&self.model.workflow().body).filter(is_named).flat_map(listed).collect()
     }
 
     /// A sentence for each wait for a callback that no timeout bounds. Past a hundred, a last one

@@ -53,6 +53,9 @@ struct Namespace {
 impl Namespace {
     /// Takes the first of `stem`, `stem_2`, … that is free, also with each suffix.
     fn fresh(&mut self, stem: String, suffixes: &[&str]) -> String {
+        if suffixes.is_empty() && self.taken.insert(stem.clone()) {
+            return stem;
+        }
         let mut name = stem.clone();
         let forms = |name: &str| {
             [""].iter().chain(suffixes).map(|suffix| format!("{name}{suffix}")).collect::<Vec<_>>()

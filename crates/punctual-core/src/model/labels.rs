@@ -36,6 +36,9 @@ fn defaults(all: &[&Statement], open: impl Fn(&Statement) -> bool) -> Vec<Option
     let mut defaults = vec![None; all.len()];
     let (mut pending, fixed): (Vec<usize>, Vec<usize>) =
         (0..all.len()).partition(|&i| open(all[i]));
+    if pending.is_empty() {
+        return defaults;
+    }
     for index in fixed {
         taken.claim(all[index], "");
     }

@@ -32,8 +32,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::process::{Definitions, Element, ElementId};
 use crate::formats::writer::{Form, Origin, Writer};
 use crate::formats::{Draft, Engine, ImportOptions};
-use crate::model::tree::statements;
-use crate::model::{Block, Problem, Value, labels};
+use crate::model::{Activity, Block, Problem, Value, deeper};
 use catchers::Catcher;
 use compensation::Undoing;
 use scope::Frame;
@@ -123,7 +122,7 @@ pub(super) fn lower(
     lowering.state_assumptions();
 
     let Lowering { writer, listed, undoing, .. } = lowering;
-    labels::assign_defaults(&mut body);
+    drop_blanks(&mut body);
     let mut draft = writer.finish(body);
     draft.assumptions.splice(0..0, of_reader);
     for (id, index) in undoing.completions {
@@ -131,11 +130,18 @@ pub(super) fn lower(
         draft.workflow.variables[index].initial =
             Some(Value::Int(undoing.copied.contains(&id).into()));
     }
-    let labels = statements(&draft.workflow.body).map(|it| &it.label);
-    draft.remarks.unlisted.extend(labels.filter(|it| !listed.contains(*it)).cloned());
+    draft.remarks.listed = Some(listed);
     draft.workflow.name.clone_from(&file.name);
     (draft.workflow.deadline, draft.deadline_place) = file.deadline.unzip();
     Ok(draft)
+}
+
+/// Removes the statements that do nothing, and that nothing can name.
+fn drop_blanks(block: &mut Block) {
+    block.retain(|it| it.activity != Activity::Empty || it.bad || !it.label.is_empty());
+    for inner in block.iter_mut().flat_map(|it| it.activity.blocks_mut()) {
+        deeper(|| drop_blanks(inner));
+    }
 }
 
 impl<'t> Lowering<'t> {

@@ -14,11 +14,16 @@ impl<'t> Lowering<'t> {
     pub(super) fn named(
         &mut self,
         origin: Origin<'t>,
+        is_bad: bool,
         activity: Activity,
         meaning: Option<&str>,
     ) -> Statement {
         *self.seen.entry(origin.name).or_default() |= self.is_followed;
+        let is_bad = is_bad || self.writer.options.bad.iter().any(|it| it == origin.name);
         let mut statement = match &self.caller {
+            _ if !self.is_followed && !is_bad && activity == Activity::Empty => {
+                self.writer.plain(origin, activity)
+            }
             _ if !self.is_followed => self.writer.part(origin, "copy", activity),
             Some(caller) => {
                 let label = self.writer.label(Origin { name: caller, ..origin }, origin.name, &[]);
@@ -26,7 +31,6 @@ impl<'t> Lowering<'t> {
             }
             None => self.writer.state(origin, activity),
         };
-        let is_bad = self.writer.options.bad.iter().any(|it| it == origin.name);
         statement.bad = is_bad && statement.activity.can_be_bad();
         meaning.into_iter().for_each(|it| self.list(&statement, it));
         statement
@@ -39,9 +43,7 @@ impl<'t> Lowering<'t> {
         activity: Activity,
         meaning: Option<&str>,
     ) -> Statement {
-        let mut statement = self.named(self.origin(id), activity, meaning);
-        statement.bad |= self.element(id).is_bad && statement.activity.can_be_bad();
-        statement
+        self.named(self.origin(id), self.element(id).is_bad, activity, meaning)
     }
 
     /// Marks the start of a scope that no run may enter. Its own statement stands at its end.
@@ -75,7 +77,12 @@ impl<'t> Lowering<'t> {
     pub(super) fn flow_taken(&mut self, flow: &'t Flow, is_open: bool) -> Statement {
         let target = self.element(flow.target);
         let meaning = is_open.then(|| format!("the run takes the flow to {}", target.name));
-        self.named(Origin { name: &flow.id, span: flow.span }, Activity::Empty, meaning.as_deref())
+        self.named(
+            Origin { name: &flow.id, span: flow.span },
+            false,
+            Activity::Empty,
+            meaning.as_deref(),
+        )
     }
 
     /// Lets options, stipulated times and events name the elements that a run never follows. Their
