@@ -57,8 +57,10 @@ const TRIGGERS: [&str; 5] = [
     "<errorEventDefinition/>",
     "<escalationEventDefinition/>",
 ];
-/// Bounds the size of a process, and the depth of its subprocesses.
+/// Bounds the size of a process.
 const LONGEST_RECIPE: usize = 120;
+/// Each level can double the tokens, and an instrumented build needs minutes to reach the size limit.
+const DEEPEST: usize = 6;
 
 /// Reads and analyses a file or a recipe, for the engine that its length picks.
 pub fn check(bytes: &[u8]) {
@@ -101,6 +103,7 @@ fn scope(name: &str, start: &str, recipe: &mut dyn Iterator<Item = usize>) -> St
         }
         let trigger = TRIGGERS[extra % TRIGGERS.len()];
         let inner = match tag {
+            _ if name.matches('_').count() == DEEPEST && tag != "boundaryEvent" => String::new(),
             _ if is_handler => {
                 scope(&id, &format!("isInterrupting='{}'>{trigger}", from % 2 == 0), recipe)
             }

@@ -50,8 +50,8 @@ struct Lowering<'t> {
     catchers: Vec<Vec<Catcher<'t>>>,
     /// Whether a run reports the events of what is being written.
     is_followed: bool,
-    /// Whether that is a part of its scope, and not all of it.
-    is_in_tail: bool,
+    /// If that is the tail of a token or lies inside one, the number of frames around that tail.
+    tail_depth: Option<usize>,
     /// Whether it is only one token of several that a run follows, so that no join needs the others.
     is_watching: bool,
     /// Whether an interrupting timer lies around it.
@@ -100,7 +100,7 @@ pub(super) fn lower(
         frames: Vec::new(),
         catchers: Vec::new(),
         is_followed: true,
-        is_in_tail: false,
+        tail_depth: None,
         is_watching: false,
         is_timed: false,
         caller: None,

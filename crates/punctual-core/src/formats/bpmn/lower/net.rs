@@ -198,7 +198,7 @@ impl<'t> Lowering<'t> {
     /// Whether it is enough to follow any one of the tokens from here, since they never meet or
     /// delay each other. The slowest then ends the scope.
     pub(super) fn follows_one_token(&self, id: ElementId) -> bool {
-        self.is_in_tail && !self.survey.meets_join[id] && !self.survey.meets_thread[id]
+        self.tail_depth.is_some() && !self.survey.meets_join[id] && !self.survey.meets_thread[id]
     }
 
     fn entry(&mut self, net: &mut Net<'t>, id: ElementId) -> Result<(Op, Vec<Edge<'t>>), Problem> {

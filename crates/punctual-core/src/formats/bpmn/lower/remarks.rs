@@ -11,7 +11,7 @@ use crate::model::{Activity, Block, Problem, Timer};
 impl Lowering<'_> {
     pub(super) fn deadlock(&mut self, join: ElementId) -> Lowered {
         let origin = self.origin(join);
-        if self.is_in_tail {
+        if self.tail_depth == Some(self.frames.len()) {
             return Err(self.unmatched(join));
         } else if self.deadlocks.insert(join) && !self.writer.options.lenient {
             let name = quote(origin.name);

@@ -1,6 +1,6 @@
 //! A process or a subprocess: where its tokens start, and its event subprocesses.
 
-use std::mem::{replace, take};
+use std::mem::take;
 
 use indexmap::IndexSet;
 
@@ -67,9 +67,7 @@ impl<'t> Lowering<'t> {
         let end = (self.writer.fault(origin, "ended"), false);
         let strayed = self.writer.fault(origin, "strayed");
         self.frames.push(Frame { scope, owner, end, strays: IndexSet::new(), strayed });
-        let was_in_tail = replace(&mut self.is_in_tail, false);
         let body = part(self)?;
-        self.is_in_tail = was_in_tail;
         let end = self.frames.pop().map(|it| it.end).filter(|it| it.1);
         Ok(self.writer.catching(origin, body, end.map(|it| (it.0, Block::new()))))
     }

@@ -50,9 +50,9 @@ impl<'t> Lowering<'t> {
 
     /// All that follows a port.
     pub(super) fn tail(&mut self, port: Port) -> Lowered {
-        let was_in_tail = replace(&mut self.is_in_tail, true);
+        let outer = self.tail_depth.replace(self.frames.len());
         let block = self.unfollowed(|this| this.tokens(&[port], &[]))?;
-        self.is_in_tail = was_in_tail;
+        self.tail_depth = outer;
         let (element, origin) = (self.element(port.element()), self.origin(port.element()));
         let repeats = matches!(element.kind, Kind::Boundary { .. }) && !element.interrupts();
         let block = if repeats { self.among_instances(port.element(), block)? } else { block };
