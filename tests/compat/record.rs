@@ -79,7 +79,7 @@ const QUESTIONS: [&str; 29] = [
     "check checkout --default-time 8s --tolerance",
     "check strict --default-time 8s --event ReserveStock@1s",
     "check payment --stipulated Stock=500ms,Bank=1s --event Stock.failed@400ms",
-    "check journey --stipulated Book=1m,Mail=1s --must-succeed",
+    "check journey --stipulated Book=1m,Mail=1s",
     "versions confirmation",
     "check confirmation --default-time 10s --event reserve@5s",
     "check queued --stipulated A=1.5s",
