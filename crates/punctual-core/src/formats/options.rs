@@ -120,8 +120,6 @@ pub(super) fn apply(draft: &mut Draft, options: &ImportOptions) {
     } else if *options == ImportOptions::default() {
         return;
     }
-    // Options may name default labels.
-    labels::assign_defaults(&mut draft.workflow.body);
     let help =
         "the option is only for a wait, alarm or timeout that has no fixed length in the file";
     let option = ("--duration", "a computed timer", help);
@@ -130,6 +128,11 @@ pub(super) fn apply(draft: &mut Draft, options: &ImportOptions) {
     let option = ("--loop-bound", "an unbounded loop", help);
     check_labels(option, &options.loop_bounds, &draft.asked.loops, &mut draft.errors);
 
+    if options.bad.is_empty() {
+        return;
+    }
+    // The option may name default labels.
+    labels::assign_defaults(&mut draft.workflow.body);
     let known: FxHashSet<&str> = statements(&draft.workflow.body).map(|it| &*it.label).collect();
     for label in options.bad.iter().filter(|label| !known.contains(label.as_str())) {
         let problem = Problem::new(format!(
@@ -139,7 +142,7 @@ pub(super) fn apply(draft: &mut Draft, options: &ImportOptions) {
         .help("give the label of a statement, or the name of an activity");
         draft.errors.push(problem.suggest(label, known.iter().copied()));
     }
-    if let Some(detail) = draft.detail.as_mut().filter(|_| !options.bad.is_empty()) {
+    if let Some(detail) = &mut draft.detail {
         mark_bad_in_detail(&mut detail.workflow.body, &draft.workflow.body, &options.bad);
     }
     mark_bad(&mut draft.workflow.body, &options.bad.iter().map(String::as_str).collect());

@@ -245,7 +245,10 @@ fn align(value: &str, written: &str) -> (Vec<(usize, usize)>, usize) {
         }
         at += length;
     }
-    (pairs, at)
+    // No piece of a string ends inside a word, so that is a chance match too.
+    let is_cut =
+        value.ends_with(char::is_alphanumeric) && written[at..].starts_with(char::is_alphanumeric);
+    if is_cut && value.len() < SURE { (Vec::new(), 0) } else { (pairs, at) }
 }
 
 /// Where `written` has `c`, the first character of `value`, and in how many bytes. Only what is no

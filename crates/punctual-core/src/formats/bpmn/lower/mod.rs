@@ -123,7 +123,8 @@ pub(super) fn lower(
 
     let Lowering { writer, listed, undoing, .. } = lowering;
     drop_blanks(&mut body);
-    let mut draft = writer.finish(body);
+    // The blocks have grown in no order. A copy lies in memory as the many later walks read it.
+    let mut draft = writer.finish(body.clone());
     draft.assumptions.splice(0..0, of_reader);
     for (id, index) in undoing.completions {
         // A run does not report what a token completes that it does not follow.
