@@ -148,3 +148,12 @@ fn a_step_may_be_reported_while_a_timeout_around_it_may_still_come() {
     let it = workflow(&format!("overhead 1s; within 3s {{ {flow} }}"));
     assert!(ask(&it, "A=2s B=2s A@1.9s B@2.1s inner@2.5s").is_satisfied());
 }
+
+#[test]
+fn a_name_that_looks_like_a_mark_hides_no_time() {
+    let body = "`a.(gate)`: wait 2s; `b.(gate)`: within 1s { invoke A } else { wait 5s }
+                `(unfollowed)`: flow { branch { invoke B } }";
+    let analysis = workflow(body);
+    assert_eq!(worst(&analysis, "A=3s B=1s"), "9s");
+    assert_eq!(worst(&analysis, "A=3s B=1s a.(gate)@2s A@2s B@2s"), "2s");
+}

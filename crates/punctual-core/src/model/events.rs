@@ -11,13 +11,19 @@ use super::{Activity, Block, Statement, Workflow, deeper};
 /// events are accepted at any time, and change nothing.
 pub const UNFOLLOWED: &str = "(unfollowed)";
 
-/// In a label, this marks a statement that only leads to something that a run need not report:
+/// After the last dot of a label, this marks a statement that only leads to something that a run need not report:
 ///
 /// - A `wait 0s` is no timer, and no event outside its block implies that a run has entered that.
-/// - A `within` is no timeout and bounds nothing. It only lets its block be interrupted: at the start
-///   of its range, or at any moment if that is 0.
+/// - A `within` whose range reaches a century is no timeout. It only lets its block be interrupted:
+///   at the start of its range, or at any moment if that is 0.
 /// - A failure behind an `if` is reported when it happens, so it is still to come.
 pub const GATE: &str = "(gate)";
+
+/// Whether a label ends in [`GATE`], or in that and a number.
+pub fn names_gate(label: &str) -> bool {
+    let stem = label.trim_end_matches(|it: char| it.is_ascii_digit() || it == '_');
+    stem.strip_suffix(GATE).is_some_and(|it| it.ends_with('.'))
+}
 
 /// An event that a model accepts.
 #[derive(Clone, Debug, PartialEq, Eq)]

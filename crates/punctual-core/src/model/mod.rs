@@ -17,7 +17,9 @@ pub(crate) use check::{FAILING_CALL, Sequel, callback_note, late_retry_message, 
 pub use condition::{Assumption, Comparison, Condition, LinearSum, Operand, Value};
 pub use duration::ParseTimeError;
 pub use events::EventInfo;
-pub(crate) use events::{EarlyEnd, GATE, UNFOLLOWED, alarm_suffix, early_ends, events, reported};
+pub(crate) use events::{
+    EarlyEnd, GATE, UNFOLLOWED, alarm_suffix, early_ends, events, names_gate, reported,
+};
 pub use problem::Problem;
 pub use process::{
     Activity, Alarm, Block, Branch, Handler, MessageArm, Span, Statement, Variable, Workflow,

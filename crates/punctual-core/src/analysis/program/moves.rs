@@ -5,7 +5,8 @@ use std::iter::once;
 use serde::{Deserialize, Serialize};
 
 use super::{NodeId, NodeKind, Program, ROOT};
-use crate::model::{GATE, Time, Timer, UNFOLLOWED};
+use crate::formats::FOREVER;
+use crate::model::{Time, Timer, UNFOLLOWED, names_gate};
 
 /// A step of a node that an event can name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -119,8 +120,19 @@ impl Program {
         Some(Move { node, way })
     }
 
+    /// Whether a statement is a gate. A user's name alone never makes one that could hide time.
     pub(in crate::analysis) fn is_gate(&self, id: NodeId) -> bool {
-        self.label(id).contains(GATE)
+        let fits = match self.kind(id) {
+            NodeKind::Wait(timer) => timer.latest == self.rules.lateness,
+            NodeKind::Within { limit, .. } => limit.latest >= FOREVER,
+            kind => matches!(kind, NodeKind::If { .. }),
+        };
+        fits && names_gate(self.label(id))
+    }
+
+    /// Whether a failure from here on may have happened already, unreported.
+    pub(in crate::analysis) fn can_hide_failure(&self, id: NodeId) -> bool {
+        !self.waits(id) && !(matches!(self.kind(id), NodeKind::If { .. }) && self.is_gate(id))
     }
 
     /// When a `within` with this limit fires, if it does. A gate has only its first moment, unless
@@ -133,7 +145,8 @@ impl Program {
     }
 
     pub(in crate::analysis) fn is_unfollowed(&self, id: NodeId) -> bool {
-        self.label(self.node(self.node(id).parent).parent) == UNFOLLOWED
+        let outer = self.node(self.node(id).parent).parent;
+        self.label(outer) == UNFOLLOWED && matches!(self.kind(outer), NodeKind::If { .. })
     }
 
     /// The plainest name of a move: that of the `empty` that stands for it, if there is one.

@@ -139,7 +139,7 @@ impl BoundBuilder<'_> {
         self.reach(id, &mut path);
         path.tally.may_be_past = self.goal.failures.is_some()
             && now.run.is_choice(id)
-            && !(matches!(self.program.kind(id), NodeKind::If { .. }) && self.program.is_gate(id));
+            && self.program.can_hide_failure(id);
         match self.program.kind(id) {
             kind @ &(NodeKind::Invoke(service) | NodeKind::Receive(service)) => {
                 path.end = self.arrival(now, id, service, since);

@@ -15,9 +15,7 @@ impl BoundBuilder<'_> {
         let program = self.program;
         let (node, usage) = (program.node(id), program.usage());
         self.reach(id, &mut path);
-        path.tally.may_be_past = path.tally.may_be_past
-            && !program.waits(id)
-            && !(matches!(node.kind, NodeKind::If { .. }) && program.is_gate(id));
+        path.tally.may_be_past = path.tally.may_be_past && program.can_hide_failure(id);
         match node.kind {
             _ if node.bad => {
                 let mark = self.mark(id);

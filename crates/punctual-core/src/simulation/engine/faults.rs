@@ -2,7 +2,7 @@
 
 use super::Engine;
 use crate::model::retry::FAILED;
-use crate::model::{Activity, Block, EarlyEnd, GATE, Statement, Timer, deeper};
+use crate::model::{Activity, Block, EarlyEnd, Statement, Timer, deeper, names_gate};
 use crate::simulation::draws::Purpose;
 use crate::simulation::prospects::Prospect;
 use crate::simulation::threads::{Catcher, Cause, Due, Frame, MAIN, ThreadId};
@@ -29,9 +29,8 @@ impl<'m> Engine<'_, 'm, '_> {
             draw.happens(1.0 - rate) || !self.admits_failure()
         } else {
             // Behind a gate lies work that is always counted.
-            let is_gate = |it: &Statement| {
-                matches!(it.activity, Activity::Wait(_)) && it.label.contains(GATE)
-            };
+            let is_gate =
+                |it: &Statement| matches!(it.activity, Activity::Wait(_)) && names_gate(&it.label);
             match first.first().is_some_and(is_gate) {
                 // Work that ends the run only tells a check whether a timer can fire.
                 true => first.last().is_some_and(|it| it.activity != Activity::Exit),

@@ -10,7 +10,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::model::retry::FAILED;
 use crate::model::tree::statements;
 use crate::model::{
-    Activity, Condition, GATE, Operand, Retry, Statement, Time, Timer, Value, Workflow, deeper,
+    Activity, Condition, Operand, Retry, Statement, Time, Timer, Value, Workflow, deeper,
+    names_gate,
 };
 
 /// The most points that one search looks at, which keeps the cost of all of them linear.
@@ -117,7 +118,7 @@ impl<'a> Paths<'a> {
     fn timeout(&mut self, statement: &'a Statement, timer: Timer, limit: Time, next: Id) -> Id {
         let id = self.add(Some(statement), Time::ZERO, limit, vec![next]);
         // Neither a gate nor a timer on a copy behind one ends an attempt.
-        if !statements(std::slice::from_ref(statement)).take(3).any(|it| it.label.contains(GATE)) {
+        if !statements(std::slice::from_ref(statement)).take(3).any(|it| names_gate(&it.label)) {
             self.timeouts.push((id, timer.earliest));
         }
         id
