@@ -132,7 +132,10 @@ impl Program {
 
     /// Whether a failure from here on may have happened already, unreported.
     pub(in crate::analysis) fn can_hide_failure(&self, id: NodeId) -> bool {
-        !self.waits(id) && !(matches!(self.kind(id), NodeKind::If { .. }) && self.is_gate(id))
+        match self.kind(id) {
+            NodeKind::If { .. } => !self.is_gate(id),
+            _ => !self.waits(id),
+        }
     }
 
     /// When a `within` with this limit fires, if it does. A gate has only its first moment, unless
