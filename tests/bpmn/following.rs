@@ -88,3 +88,10 @@ fn a_timer_beside_a_scope_sees_calls_that_were_late() {
     let (text, times) = (single("", &nodes, paths), "P=10 A=3 L=100 X=500");
     assert_eq!([end(&text, times), end(&text, &format!("{times} P@0 t@5"))], ["13", "550"]);
 }
+
+#[test]
+fn a_job_behind_a_reminder_keeps_its_own_events() {
+    let text = sketch(CAMUNDA_7, "timer?:b@U=PT1S job:A sync:B", "s U, b A B");
+    assert!(!end(&text, "!2 b@1 U@1").contains("incident"));
+    assert!(end(&text, "!2 b@1 U@1 A.failed@2").contains("incident"));
+}

@@ -112,7 +112,7 @@ impl<'t> Lowering<'t> {
         };
         if !repetition.is_parallel || count < 2 {
             let (body, up_to) = (instance(self, false)?, repetition.may_stop || is_open);
-            let label = self.writer.label(origin, "loop", &[".again", ".done"]);
+            let label = self.label(origin, "loop", &[".again", ".done"]);
             let repeat =
                 self.writer.labelled(origin, label, Activity::Repeat { count, up_to, body });
             self.list(&repeat, "");

@@ -23,7 +23,9 @@ impl<'t> Lowering<'t> {
         };
         let (attempts, delay) = self.policy(origin, job);
         // The failures of a job after the task then get a number.
-        self.writer.reserve_events(origin, &["failed"]);
+        if self.is_followed {
+            self.writer.reserve_events(origin, &["failed"]);
+        }
         let body = vec![self.own(id, Activity::MayFail(element.name.clone()), Some(""))];
         // A delay of any length up to the longest is half of that, with full jitter.
         let half = Time::from_nanos(delay.latest.as_nanos().div_ceil(2));
@@ -38,7 +40,7 @@ impl<'t> Lowering<'t> {
             otherwise: Some(self.stuck(origin, "incident")),
             ..Retry::new(attempts, body)
         };
-        let label = self.writer.label(origin, "job", &[".retry", ".failed"]);
+        let label = self.label(origin, "job", &[".retry", ".failed"]);
         let retry = self.writer.labelled(origin, label, Activity::Retry(Box::new(retry)));
         self.list(&retry, "");
         Ok(vec![retry])
@@ -102,8 +104,8 @@ impl<'t> Lowering<'t> {
         }
         let (count, delay) = self.policy(origin, job);
         // The event of the failure ends the attempt, wherever it had got to.
-        let failed = self.writer.part(origin, "failed", Activity::Wait(ANY_MOMENT));
-        self.list(&failed, "an attempt of the job has failed, and is rolled back");
+        let meaning = "an attempt of the job has failed, and is rolled back";
+        let failed = self.reported(origin, "failed", Activity::Wait(ANY_MOMENT), meaning);
         let branches = [calls, vec![failed]].map(|body| Branch {
             name: None,
             after: Vec::new(),
@@ -120,10 +122,8 @@ impl<'t> Lowering<'t> {
         let otherwise = vec![self.writer.throw(origin, &commits)];
         let mut body = self.writer.cases(origin, vec![(label, test, attempt)], otherwise);
         if delay.latest > Time::ZERO && count > 1 {
-            let label = self.writer.label(origin, "job.retry", &[]);
-            let pause = self.writer.labelled(origin, label, Activity::Wait(delay));
-            self.list(&pause, "the delay is over, and an attempt starts");
-            body.push(pause);
+            let meaning = "the delay is over, and an attempt starts";
+            body.push(self.reported(origin, "job.retry", Activity::Wait(delay), meaning));
         }
         body.extend(self.perhaps_throw(origin, rivals));
         let mut block =

@@ -46,6 +46,27 @@ impl<'t> Lowering<'t> {
         self.named(self.origin(id), self.element(id).is_bad, activity, meaning)
     }
 
+    /// A label `id.part` for a statement with events. A copy leaves that one to the statement that
+    /// a run follows, which may be written later.
+    pub(super) fn label(&mut self, origin: Origin, part: &str, suffixes: &[&str]) -> String {
+        let part = if self.is_followed { part.to_owned() } else { format!("{part}_copy") };
+        self.writer.label(origin, &part, suffixes)
+    }
+
+    /// A statement with such a label, and no other event.
+    pub(super) fn reported(
+        &mut self,
+        origin: Origin,
+        part: &str,
+        activity: Activity,
+        meaning: &str,
+    ) -> Statement {
+        let label = self.label(origin, part, &[]);
+        let statement = self.writer.labelled(origin, label, activity);
+        self.list(&statement, meaning);
+        statement
+    }
+
     /// Marks the start of a scope that no run may enter. Its own statement stands at its end.
     pub(super) fn entered(&mut self, id: ElementId) -> Option<Statement> {
         let element = self.element(id);

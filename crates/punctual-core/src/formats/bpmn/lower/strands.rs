@@ -170,9 +170,12 @@ impl<'t> Lowering<'t> {
     fn flow_skipped(&mut self, edge: &Edge<'t>) -> Block {
         let Way::Flow(flow) = edge.way else { return Block::new() };
         let origin = Origin { name: &flow.id, span: flow.span };
-        let skipped = self.writer.part(origin, "skipped", Activity::Empty);
-        self.list(&skipped, "the fork has sent no token along this flow");
-        vec![skipped]
+        vec![self.reported(
+            origin,
+            "skipped",
+            Activity::Empty,
+            "the fork has sent no token along this flow",
+        )]
     }
 
     /// The code of a node, with an edge for each of its own. They all lead to the end so far.

@@ -180,9 +180,8 @@ impl<'t> Lowering<'t> {
     ) -> Block {
         let origin = self.origin(event);
         let mut length = self.measure(origin, length);
-        let cancelled = self.writer.part(origin, "cancelled", Activity::Empty);
-        self.list(&cancelled, "the timer is cancelled without having fired");
-        length.push(cancelled);
+        let meaning = "the timer is cancelled without having fired";
+        length.push(self.reported(origin, "cancelled", Activity::Empty, meaning));
         let mut otherwise = vec![self.own(event, Activity::Empty, Some("the timer has fired"))];
         otherwise.extend(then);
         self.writer.within(origin, "timer", timer, length, otherwise)
