@@ -44,9 +44,8 @@ pub(super) fn keep(file: &Definitions, draft: &mut Draft) {
 }
 
 fn part(element: &Element, engine: Engine) -> Part {
-    let own_job = element.repetition.as_ref().map_or(&element.job_before, |it| &it.job_before);
     let is_on_thread =
-        engine != Engine::Camunda8 && own_job.as_ref().is_none_or(|it| it.is_exclusive);
+        engine != Engine::Camunda8 && element.own_job().is_none_or(|it| it.is_exclusive);
     let kind = match &element.kind {
         Kind::Task(Call::Either) if is_on_thread => PartKind::OpaqueOnThread,
         _ if element.stands_for_scope => PartKind::Opaque,

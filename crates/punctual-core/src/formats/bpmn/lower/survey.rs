@@ -12,7 +12,6 @@ pub(super) struct Contents {
     /// Something at which a transaction ends.
     pub(super) waits: bool,
     pub(super) uses_thread: bool,
-    pub(super) has_timer: bool,
     /// An event that throws to a catcher.
     pub(super) throws: bool,
 }
@@ -78,7 +77,7 @@ impl Element {
     }
 
     /// The job that starts just before its own work.
-    pub(super) fn own_job(&self) -> Option<&Job> {
+    pub(in crate::formats::bpmn) fn own_job(&self) -> Option<&Job> {
         self.repetition.as_ref().map_or(self.job_before.as_ref(), |it| it.job_before.as_ref())
     }
 
@@ -164,7 +163,6 @@ impl Survey {
         Contents {
             waits: inner.waits || has_jobs || may_wait,
             uses_thread: inner.uses_thread || element.uses_thread(),
-            has_timer: inner.has_timer || element.is_timer(),
             throws: inner.throws
                 || element.stands_for_scope
                 || (is_throw && !element.triggers().is_empty()),
@@ -181,7 +179,6 @@ impl Survey {
             let own = self.contents(element);
             all.waits |= own.waits || element.has_job();
             all.uses_thread |= own.uses_thread;
-            all.has_timer |= own.has_timer;
             all.throws |= own.throws;
         }
         self.scopes[scope] = Some(all);
